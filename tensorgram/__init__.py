@@ -1,0 +1,1 @@
+"""Word alignment with stochastic bracketing transduction grammars."""

@@ -1,0 +1,1 @@
+"""Links: decoding, file formats, AER and the Moses export."""

@@ -1,0 +1,1 @@
+"""Bispan charts: log weights in, log Z out."""

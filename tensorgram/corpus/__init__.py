@@ -1,0 +1,1 @@
+"""Read, tokenise, number and download parallel text."""

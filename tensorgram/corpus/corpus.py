@@ -1,0 +1,46 @@
+"""A parallel corpus as numbered tokens."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Side:
+    """One language of the kept pairs. Sentence k is `tokens[offsets[k] : offsets[k + 1]]`."""
+
+    words: list[str]  # by id, in order of first occurrence
+    tokens: NDArray[np.int32]  # may be memory-mapped
+    offsets: NDArray[np.int64]
+
+    def sentence(self, pair: int) -> list[str]:
+        ids = self.tokens[self.offsets[pair] : self.offsets[pair + 1]]
+        return [self.words[word] for word in ids.tolist()]
+
+    def lengths(self, start: int = 0, stop: int | None = None) -> NDArray[np.int64]:
+        return np.diff(self.offsets[start : None if stop is None else stop + 1])
+
+
+class Skipped(NamedTuple):
+    line: int  # 0-based
+    reason: str
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """The kept pairs, none of which has an empty side, and where they stood in the input."""
+
+    source: Side
+    target: Side
+    lines: NDArray[np.int64]  # the 0-based input line of each kept pair, ascending
+    skipped: Sequence[Skipped]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def line_count(self) -> int:
+        return len(self.lines) + len(self.skipped)

@@ -1,0 +1,1 @@
+"""From expected counts to rule weights."""

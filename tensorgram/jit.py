@@ -1,0 +1,71 @@
+"""Numba compilation and the threads that run the compiled kernels.
+
+Kernels are serial and release the GIL; `in_threads` runs several at once. That compiles faster
+than Numba's parallel loops and needs no second OpenMP runtime beside torch's.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+#: Compile a function that Python calls.
+kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
+    cache=True, nogil=True, error_model="numpy"
+)
+#: Compile a helper into the kernels that call it. It may use arrays but not allocate them:
+#: reference counting is off, because its atomic operations would dominate an inner loop.
+inline: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
+    forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False
+)
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    return _threads.get() or available_cores()
+
+
+@contextmanager
+def using_threads(count: int | None) -> Iterator[None]:
+    """Run kernels on `count` threads inside the block; None means every core."""
+    token = _threads.set(count)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+@cache
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process as well, since a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(size, thread_name_prefix="tensorgram")
+
+
+def in_threads(work: Callable[[Job], Result], jobs: Iterable[Job]) -> list[Result]:
+    """Call `work` on each job and return the results in order. `work` must not call this again."""
+    jobs = list(jobs)
+    if len(jobs) <= 1 or thread_count() == 1:
+        return [work(job) for job in jobs]
+    return list(_pool(thread_count(), os.getpid()).map(work, jobs))
+
+
+def in_ranges(work: Callable[[int, int], Result], count: int, step: int = 1) -> list[Result]:
+    """Share 0..count between the threads as calls `work(start, stop)`, cut at multiples of step."""
+    pieces = 2 * thread_count()
+    size = max(1, -(-count // (pieces * step))) * step
+    return in_threads(lambda start: work(start, min(start + size, count)), range(0, count, size))

@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The public corpora that docs/benchmarks.md describes; they are not part of the project."""
+    folder = Path(os.environ.get("TENSORGRAM_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("needs the public corpora: set TENSORGRAM_DATA to their folder")
+    return folder
