@@ -1,0 +1,95 @@
+"""Build a corpus from blocks of lines, in memory that follows the vocabulary.
+
+The first pass numbers each side by itself. The second knows both lengths of every pair: it drops
+the skipped ones, merges spellings that normalise alike and renumbers the words that are left.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorgram.corpus.corpus import Corpus, Side
+from tensorgram.corpus.skipping import SkippedPairs, reasons_to_skip
+from tensorgram.corpus.spool import Spool
+from tensorgram.corpus.text import normalise
+from tensorgram.corpus.vocabulary import Vocabulary, renumber
+from tensorgram.jit import in_threads
+
+LINES_AT_ONCE = 1 << 15
+
+
+class SideReader:
+    """The first pass over one side."""
+
+    def __init__(self, max_length: int, scratch: Path | None) -> None:
+        self.vocabulary = Vocabulary(max_length)
+        self.ids = Spool(np.int32, scratch)
+        self.lengths = Spool(np.int16, scratch)
+
+    @property
+    def line_count(self) -> int:
+        return self.lengths.count
+
+    def add(self, block: bytes) -> None:
+        ids, lengths = self.vocabulary.number(block)
+        self.ids.append(ids)
+        self.lengths.append(lengths)
+
+    def close(self) -> None:
+        self.ids.close()
+        self.lengths.close()
+
+
+class _SideWriter:
+    """The second pass over one side."""
+
+    def __init__(self, reader: SideReader, lowercase: bool, scratch: Path | None) -> None:
+        self.reader = reader
+        reader.ids.rewind()
+        reader.lengths.rewind()
+        forms: dict[str, int] = {}
+        spellings = reader.vocabulary.words()
+        self.form_of = np.array(
+            [forms.setdefault(normalise(word, lowercase), len(forms)) for word in spellings],
+            np.int32,
+        )
+        self.forms = list(forms)
+        self.numbers = np.full(len(forms), -1, np.int32)
+        self.order = np.empty(len(forms), np.int32)
+        self.count = 0
+        self.tokens = Spool(np.int32, scratch)
+        self.offsets = Spool(np.int64, scratch)
+        self.offsets.append(np.zeros(1, np.int64))
+
+    def copy(self, lengths: NDArray[np.int16], kept: NDArray[np.bool_]) -> None:
+        stored = np.where(lengths > self.reader.vocabulary.max_length, 0, lengths.clip(0))
+        ids = self.reader.ids.read(int(stored.sum()))[np.repeat(kept, stored)]
+        self.count = renumber(ids, self.form_of, self.numbers, self.order, self.count)
+        self.offsets.append(self.tokens.count + np.cumsum(lengths[kept], dtype=np.int64))
+        self.tokens.append(ids)
+
+    def side(self) -> Side:
+        words = [self.forms[form] for form in self.order[: self.count].tolist()]
+        return Side(words, self.tokens.array(), self.offsets.array())
+
+
+def build_corpus(
+    readers: list[SideReader], lowercase: bool, limit_ratio: bool, scratch: Path | None
+) -> Corpus:
+    """Join the source's and the target's first pass, which must have read equally many lines."""
+    max_length = readers[0].vocabulary.max_length
+    writers = [_SideWriter(reader, lowercase, scratch) for reader in readers]
+    lines, skipped_lines = Spool(np.int64, scratch), Spool(np.int64, scratch)
+    skipped_reasons = Spool(np.uint8, scratch)
+    for start in range(0, readers[0].line_count, LINES_AT_ONCE):
+        n, m = (reader.lengths.read(LINES_AT_ONCE) for reader in readers)
+        reasons = reasons_to_skip(n, m, max_length, limit_ratio)
+        kept = reasons == 0
+        jobs = [(writers[0], n, kept), (writers[1], m, kept)]
+        in_threads(lambda job: job[0].copy(job[1], job[2]), jobs)
+        lines.append(start + np.flatnonzero(kept))
+        skipped_lines.append(start + np.flatnonzero(~kept))
+        skipped_reasons.append(reasons[~kept])
+    skipped = SkippedPairs(skipped_lines.array(), skipped_reasons.array(), max_length)
+    return Corpus(writers[0].side(), writers[1].side(), lines.array(), skipped)

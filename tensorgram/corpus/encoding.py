@@ -1,0 +1,160 @@
+"""Turn a stream of bytes in any usual encoding into UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from tensorgram.corpus.codepages import guess_code_pages
+from tensorgram.errors import TensorgramError
+from tensorgram.progress import Progress
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0\xa1\xb1": "an Office document",
+    b"%PDF-": "a PDF document",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+}
+_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)["']""")
+
+
+def to_utf8(
+    chunks: Iterator[bytes], name: str, encoding: str | None, progress: Progress
+) -> Iterator[bytes]:
+    """Yield valid UTF-8 without a byte-order mark. The first chunk decides the encoding."""
+    encoding = _codec_name(encoding, f"data.encoding={encoding}") if encoding else None
+    head = next(chunks, b"")
+    for mark, marked in _MARKS.items():
+        if head.startswith(mark):
+            head, encoding = head[len(mark) :], marked
+            break
+    else:
+        encoding = _unmarked_encoding(head, name, encoding)
+    decoded = _decode(chain([head], chunks), name, encoding, progress)
+    head = next(decoded)
+    decoded = chain([head], decoded)
+    if b"\n" not in head and head.count(b"\r") > 1 and not head.lstrip().startswith(b"<?xml"):
+        progress.note(f"{name} has no line feeds, so its carriage returns end the lines.")
+        decoded = (chunk.replace(b"\r", b"\n") for chunk in decoded)
+    yield from decoded
+
+
+def _codec_name(encoding: str, origin: str) -> str:
+    try:
+        "a".encode(encoding)  # also refuses codecs that are not for text, such as hex
+    except (LookupError, ValueError):
+        raise TensorgramError(
+            f"{origin} is not a known encoding. Give a name such as utf-8, cp1252 or shift_jis."
+        ) from None
+    return codecs.lookup(encoding).name.removesuffix("-sig")
+
+
+def _unmarked_encoding(head: bytes, name: str, given: str | None) -> str | None:
+    """None leaves the choice to the first bytes that are not ASCII."""
+    for signature, kind in _NOT_TEXT.items():
+        if head.startswith(signature):
+            raise TensorgramError(f"{name} is {kind}. Unpack it or save it as plain text or CSV.")
+    if head[257:263] in (b"ustar\x00", b"ustar ") and head[99] == 0:
+        raise TensorgramError(f"{name} is a tar archive. Unpack it and give the files inside.")
+    if wide := _wide_encoding(head):
+        return wide
+    # One setting serves all the files of a run, so a file that is plainly UTF-8 overrules it.
+    if given and given.startswith(("utf-16", "utf-32")):
+        if b"\n" in head and b"\x00" not in head:
+            return None
+        return given if given.endswith("e") else f"{given}-le"
+    if head.count(0) > 64 + len(head) // 8:
+        raise TensorgramError(f"{name} is not a text file. Give plain text, or set data.encoding.")
+    if not given and (declared := _XML_DECLARATION.match(head)):
+        given = _codec_name(declared[1].decode(), f"{declared[1].decode()}, which {name} declares,")
+        if given.startswith("utf"):
+            return None
+    valid, invalid = _utf8_evidence(head) if given else (0, 0)
+    return "utf-8" if valid and not invalid else given
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32 without a mark, by the zero bytes of spaces and newlines."""
+    sample = head[: 1 << 14]
+    if b"\x00" not in sample:
+        return None
+    narrow = sample.count(b" ") + sample.count(b"\n")
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        try:
+            text = codecs.getincrementaldecoder(encoding)().decode(sample)
+        except UnicodeError:
+            continue
+        wide = text.count(" ") + text.count("\n")
+        # In other scripts, the bytes of a space or a newline also occur inside letters.
+        if "\x00" not in text and wide and (wide > 0.8 * narrow or _utf8_evidence(sample)[1]):
+            return encoding
+    return None
+
+
+def _utf8_evidence(data: bytes) -> tuple[int, int]:
+    """How many characters beyond ASCII are valid UTF-8, and how many are not."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
+    invalid = text.count("\ufffd") - data.count("\ufffd".encode())
+    return len(text) - len(text.encode("ascii", "ignore")) - invalid, invalid
+
+
+def _decode(
+    chunks: Iterator[bytes], name: str, encoding: str | None, progress: Progress
+) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+    lines = 0
+    for piece in chain(chunks, [None]):
+        chunk = piece or b""
+        if encoding is None and not chunk.isascii():
+            if _utf8_evidence(chunk) == (0, 0):  # the chunk ends inside its only such character
+                chunk += next(chunks, b"")
+            encoding = _detect(chunk, name, progress)
+            decoder = codecs.getincrementaldecoder(encoding)()
+        state = decoder.getstate()
+        try:
+            text = decoder.decode(chunk, final=piece is None)
+        except UnicodeDecodeError as error:
+            before = error.object[: error.start].decode(encoding or "utf-8", "replace")
+            line = lines + before.count("\n") + 1
+            problem = f"Line {line:,} of {name} is not valid {encoding}."
+            valid, invalid = _utf8_evidence(chunk)
+            if encoding != "utf-8" or (invalid > valid and lines == 0 and piece is not None):
+                raise TensorgramError(
+                    f"{problem} Set data.encoding to the file's encoding, or save it as UTF-8."
+                ) from None
+            progress.note(
+                f"{problem} Such bytes are read as U+FFFD; "
+                "if the file has another encoding, set data.encoding."
+            )
+            decoder.errors = "replace"
+            decoder.setstate(state)
+            text = decoder.decode(chunk, final=piece is None)
+        encoded = text.encode(errors="replace")
+        lines += encoded.count(b"\n")
+        yield encoded
+
+
+def _detect(chunk: bytes, name: str, progress: Progress) -> str:
+    valid, invalid = _utf8_evidence(chunk)
+    if valid >= invalid:
+        return "utf-8"
+    guesses = guess_code_pages(chunk)
+    if not guesses:
+        raise TensorgramError(
+            f"{name} is not UTF-8, and its encoding is unclear. "
+            "Set data.encoding, as in data.encoding=cp1252, or save it as UTF-8."
+        )
+    doubt = f" The encoding is ambiguous: {', '.join(guesses[1:])} would also fit."
+    progress.note(
+        f"{name} is not UTF-8; reading it as {guesses[0]}.{doubt if guesses[1:] else ''} "
+        "If that is wrong, set data.encoding."
+    )
+    return guesses[0]

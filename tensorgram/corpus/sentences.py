@@ -1,0 +1,85 @@
+"""Number sentences that are already in memory, with little cost per call."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tensorgram.corpus.corpus import Corpus, Side, Skipped
+from tensorgram.corpus.settings import check_max_length
+from tensorgram.corpus.skipping import describe, reason_to_skip
+from tensorgram.corpus.text import normalise, split_tokens
+from tensorgram.errors import TensorgramError
+
+Sentence = str | Sequence[str]
+_SEPARATOR = re.compile("[ \t\n]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def corpus_from_sentences(
+    source: Iterable[Sentence], target: Iterable[Sentence], *, max_length: int = 250
+) -> Corpus:
+    """Number sentences given as strings or as lists of tokens. No pair need be kept."""
+    check_max_length(max_length)
+    sources, targets = _sentences(source, "source"), _sentences(target, "target")
+    if len(sources) != len(targets):
+        raise TensorgramError(
+            f"The source has {len(sources):,} sentences and the target has {len(targets):,}. "
+            "Give one translation for each sentence, in the same order."
+        )
+    sides = _Numbering(), _Numbering()
+    lines, skipped = [], []
+    for line, pair in enumerate(zip(sources, targets, strict=True)):
+        first, second = _tokens(pair[0], "source", line), _tokens(pair[1], "target", line)
+        if reason := reason_to_skip(len(first), len(second), max_length):
+            skipped.append(Skipped(line, describe(reason, max_length)))
+        else:
+            lines.append(line)
+            sides[0].add(first)
+            sides[1].add(second)
+    return Corpus(sides[0].side(), sides[1].side(), np.array(lines, np.int64), skipped)
+
+
+def _sentences(sentences: Iterable[Sentence], side: str) -> list[Sentence]:
+    if isinstance(sentences, str | bytes) or not isinstance(sentences, Iterable):
+        raise TensorgramError(
+            f"The {side} is a single {type(sentences).__name__}. Give a list of sentences."
+        )
+    return list(sentences)
+
+
+def _tokens(sentence: Sentence, side: str, line: int) -> list[str]:
+    if isinstance(sentence, str):
+        return split_tokens(sentence)
+    if isinstance(sentence, Iterable):
+        tokens = list(sentence)
+        if all(isinstance(token, str) and token for token in tokens):
+            return tokens
+    raise TensorgramError(
+        f"{side}[{line}] is not a sentence. Give a string or a list of non-empty strings."
+    )
+
+
+class _Numbering(dict[str, int]):
+    """Maps each spelling to the number of its normal form."""
+
+    def __init__(self) -> None:
+        self.forms: dict[str, int] = {}
+        self.tokens: list[int] = []
+        self.offsets = [0]
+
+    def __missing__(self, token: str) -> int:
+        # A token given with a space inside must stay one token in every file that is written.
+        form = _SEPARATOR.sub("\xa0", token)
+        if not form.isascii():
+            form = normalise(_SURROGATE.sub("\ufffd", form))
+        number = self[token] = self.forms.setdefault(form, len(self.forms))
+        return number
+
+    def add(self, tokens: list[str]) -> None:
+        self.tokens.extend(map(self.__getitem__, tokens))
+        self.offsets.append(len(self.tokens))
+
+    def side(self) -> Side:
+        tokens, offsets = np.array(self.tokens, np.int32), np.array(self.offsets, np.int64)
+        return Side(list(self.forms), tokens, offsets)
