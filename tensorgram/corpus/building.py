@@ -13,6 +13,7 @@ from tensorgram.corpus.corpus import Corpus, Side
 from tensorgram.corpus.skipping import SkippedPairs, reasons_to_skip
 from tensorgram.corpus.spool import Spool
 from tensorgram.corpus.text import normalise
+from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.corpus.vocabulary import Vocabulary, renumber
 from tensorgram.jit import in_threads
 
@@ -22,7 +23,8 @@ LINES_AT_ONCE = 1 << 15
 class SideReader:
     """The first pass over one side."""
 
-    def __init__(self, max_length: int, scratch: Path | None) -> None:
+    def __init__(self, max_length: int, scratch: Path | None, tokeniser: Tokeniser | None) -> None:
+        self.tokeniser = tokeniser
         self.vocabulary = Vocabulary(max_length)
         self.ids = Spool(np.int32, scratch)
         self.lengths = Spool(np.int16, scratch)
@@ -32,6 +34,8 @@ class SideReader:
         return self.lengths.count
 
     def add(self, block: bytes) -> None:
+        if self.tokeniser is not None:
+            block = self.tokeniser.block(block)
         ids, lengths = self.vocabulary.number(block)
         self.ids.append(ids)
         self.lengths.append(lengths)

@@ -43,8 +43,18 @@ def to_utf8(
     decoded = chain([head], decoded)
     if b"\n" not in head and head.count(b"\r") > 1 and not head.lstrip().startswith(b"<?xml"):
         progress.note(f"{name} has no line feeds, so its carriage returns end the lines.")
-        decoded = (chunk.replace(b"\r", b"\n") for chunk in decoded)
+        decoded = _ended_by_returns(decoded, name)
     yield from decoded
+
+
+def _ended_by_returns(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    for chunk in chunks:
+        if b"\n" in chunk:
+            raise TensorgramError(
+                f"{name} ends its first lines with carriage returns and later ones with line "
+                "feeds. Convert it to one kind of line ending."
+            )
+        yield chunk.replace(b"\r", b"\n")
 
 
 def _codec_name(encoding: str, origin: str) -> str:
@@ -144,7 +154,7 @@ def _decode(
 
 def _detect(chunk: bytes, name: str, progress: Progress) -> str:
     valid, invalid = _utf8_evidence(chunk)
-    if valid >= invalid:
+    if valid >= max(1, invalid):
         return "utf-8"
     guesses = guess_code_pages(chunk)
     if not guesses:

@@ -1,15 +1,18 @@
 """Load the corpus that the `data.*` settings describe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from tensorgram.corpus.bitext import bitext_blocks
 from tensorgram.corpus.building import SideReader, build_corpus
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.demo import generate
+from tensorgram.corpus.languages import language_code, language_of_file
 from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.corpus.settings import DataSettings
+from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.corpus.text import TextFile
+from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.errors import TensorgramError
 from tensorgram.jit import in_threads
 from tensorgram.progress import SILENT, Progress
@@ -33,9 +36,20 @@ def load_corpus(
         source, target, _ = zip(*generate(settings.size, seed), strict=True)
         corpus = corpus_from_sentences(source, target, max_length=settings.max_length)
         return _not_empty(corpus, "the demo")
-    paths = [settings.source or "", settings.target or ""]
-    files = [TextFile(path, settings.encoding, progress) for path in paths]
-    return _read_files(files, settings, scratch, progress)
+    if scratch is not None:
+        scratch.mkdir(parents=True, exist_ok=True)
+    parts = [
+        [TextFile(path, settings.encoding, progress) for path in paths]
+        for paths in _paths(settings, progress)
+    ]
+    with ExitStack() as stack:
+        readers = [
+            stack.enter_context(closing(SideReader(settings.max_length, scratch, tokeniser)))
+            for tokeniser in _tokenisers(settings, progress)
+        ]
+        _read(parts, readers, settings, progress)
+        corpus = build_corpus(readers, settings.lowercase, settings.name != "files", scratch)
+    return _not_empty(corpus, " and ".join(file.name for file in parts[0]))
 
 
 def demo_gold(settings: DataSettings, seed: int = 0) -> list[set[tuple[int, int]]]:
@@ -43,29 +57,59 @@ def demo_gold(settings: DataSettings, seed: int = 0) -> list[set[tuple[int, int]
     return [pair.links for pair in generate(settings.size, seed)]
 
 
-def _read_files(
-    files: list[TextFile], settings: DataSettings, scratch: Path | None, progress: Progress
-) -> Corpus:
-    if scratch is not None:
-        scratch.mkdir(parents=True, exist_ok=True)
+def _paths(settings: DataSettings, progress: Progress) -> Sequence[Sequence[str | Path]]:
+    """For each part of the corpus, its two files or its one bitext."""
+    if settings.name == "files":
+        return [[path for path in (settings.source, settings.target, settings.bitext) if path]]
+    from tensorgram.corpus.presets import preset_files
+
+    return preset_files(settings, progress)
+
+
+def _tokenisers(settings: DataSettings, progress: Progress) -> list[Tokeniser | None]:
+    if not settings.tokenize:
+        return [None, None]
+    if settings.name != "files":
+        from tensorgram.corpus.presets import preset_languages
+
+        languages: list[str | None] = list(preset_languages(settings))
+    elif settings.pair:
+        languages = [language_code(name) for name in split_pair(settings.pair)]
+    else:
+        languages = [language_of_file(path or "") for path in (settings.source, settings.target)]
+        if None in languages:
+            progress.note(
+                "Tokenising by the rules for English where the language is unknown. "
+                "Name the languages with data.pair, as in data.pair=fr-en."
+            )
+    return [Tokeniser(language or "en", settings.max_length) for language in languages]
+
+
+def _read(
+    parts: list[list[TextFile]],
+    readers: list[SideReader],
+    settings: DataSettings,
+    progress: Progress,
+) -> None:
+    files = [file for part in parts for file in part]
     sizes = [file.size for file in files]
     total = None if None in sizes else sum(filter(None, sizes))
-    with ExitStack() as stack:
-        readers = [
-            stack.enter_context(closing(SideReader(settings.max_length, scratch))) for _ in range(2)
-        ]
-        with progress.task("Reading", total, "B") as advance:
-            reported = 0
-            for _ in _read_two_files(files, readers):
+    with progress.task("Reading", total, "B") as advance:
+        reported = 0
+        for part in parts:
+            steps = (
+                _read_sides(part, readers) if part[1:] else _read_both(part[0], readers, settings)
+            )
+            for _ in steps:
                 position = sum(file.position for file in files)
                 advance(position - reported)
                 reported = position
-        corpus = build_corpus(readers, settings.lowercase, settings.name != "files", scratch)
-    return _not_empty(corpus, " and ".join(file.name for file in files))
 
 
-def _read_two_files(files: list[TextFile], readers: list[SideReader]) -> Iterator[None]:
+def _read_sides(files: list[TextFile], readers: list[SideReader]) -> Iterator[None]:
+    """Read a block of each file a step, side by side."""
     streams = [file.blocks() for file in files]
+    earlier = readers[0].line_count
 
     def read_block(side: int) -> bool:
         block = next(streams[side], b"")
@@ -74,15 +118,19 @@ def _read_two_files(files: list[TextFile], readers: list[SideReader]) -> Iterato
 
     while any(in_threads(read_block, (0, 1))):
         yield
-    check_line_counts([file.name for file in files], [reader.line_count for reader in readers])
-
-
-def check_line_counts(names: list[str], counts: list[int]) -> None:
-    if counts[0] != counts[1]:
+    source_lines, target_lines = (reader.line_count - earlier for reader in readers)
+    if source_lines != target_lines:
         raise TensorgramError(
-            f"{names[0]} has {counts[0]:,} line{'s' * (counts[0] != 1)} and {names[1]} has "
-            f"{counts[1]:,}. The files must hold one sentence per line, in the same order."
+            f"{files[0].name} has {source_lines:,} line{'s' * (source_lines != 1)} and "
+            f"{files[1].name} has {target_lines:,}. "
+            "The files must hold one sentence per line, in the same order."
         )
+
+
+def _read_both(file: TextFile, readers: list[SideReader], settings: DataSettings) -> Iterator[None]:
+    for blocks in bitext_blocks(file, settings):
+        in_threads(lambda job: job[0].add(job[1]), zip(readers, blocks, strict=True))
+        yield
 
 
 def _not_empty(corpus: Corpus, name: str) -> Corpus:
