@@ -1,0 +1,54 @@
+"""The layout and escaping that Moses's train-model.perl expects from step 4 on."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+SOURCE_FILE = "corpus.src"
+TARGET_FILE = "corpus.tgt"
+LINKS_FILE = "model/aligned.tensorgram"
+
+_ENTITIES = {
+    "&": "&amp;",
+    "|": "&#124;",
+    "<": "&lt;",
+    ">": "&gt;",
+    "'": "&apos;",
+    '"': "&quot;",
+    "[": "&#91;",
+    "]": "&#93;",
+}
+# An ampersand that starts an escape stays, so that escaped corpora are not escaped twice.
+# Control characters are escaped too: Perl and C++ take some of them for white space.
+_UNSAFE = re.compile(
+    r"""[|<>'"\[\]\x00-\x08\x0b-\x1f\x7f]|&(?!(?:amp|lt|gt|apos|quot|bar|bra|ket|#[0-9]+);)"""
+)
+
+
+def escape_words(words: Sequence[str]) -> list[str]:
+    """Escape as Moses's tokeniser does. Escaping the result again changes nothing."""
+    if not words:
+        return []
+    return _UNSAFE.sub(_entity, "\n".join(words)).split("\n")
+
+
+def _entity(match: re.Match[str]) -> str:
+    return _ENTITIES.get(match[0]) or f"&#{ord(match[0])};"
+
+
+def remove_stale_tables(folder: Path) -> None:
+    """Moses reuses lexical tables that it finds, even those of other links."""
+    for pattern in ("lex.*f2e", "lex.*e2f"):
+        for table in (folder / "model").glob(pattern):
+            table.unlink()
+
+
+def training_command(folder: Path) -> str:
+    """The command that builds the phrase and reordering tables from an export."""
+    root = folder.absolute()
+    return (
+        f"train-model.perl --root-dir {shlex.quote(str(root))} "
+        f"--corpus {shlex.quote(str(root / 'corpus'))} --f src --e tgt --alignment tensorgram "
+        "--reordering msd-bidirectional-fe --first-step 4 --last-step 7"
+    )

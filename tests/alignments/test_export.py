@@ -1,0 +1,159 @@
+import csv
+import io
+import random
+import re
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sacremoses import MosesTokenizer
+
+from tensorgram.alignments import export, moses
+from tensorgram.alignments.block import AlignedBlock
+from tensorgram.alignments.export import export_alignments
+from tensorgram.alignments.tables import write_dictionary
+from tensorgram.corpus.corpus import Corpus, Side, Skipped
+
+AWKWARD = [
+    *["|||", "a|b", "<", "<b>", "</b>", "[x]", "&", "&amp;", "l'", '"', "a\u00a0b", "a\rb", "\r"],
+    *["\x0b", "\x0c", "\x00", "\x85", "\u2028", "é", "語", "🙂", "word"],
+]
+
+
+def side_of(sentences):
+    words = list(dict.fromkeys(word for sentence in sentences for word in sentence))
+    tokens = [words.index(word) for sentence in sentences for word in sentence]
+    return Side(words, np.array(tokens, np.int32), np.cumsum([0, *map(len, sentences)]))
+
+
+def random_case(seed):
+    """Input lines (None if skipped, else source, target, links), their corpus and blocks."""
+    rng = random.Random(seed)
+
+    def pair():
+        source, target = (rng.choices(AWKWARD, k=rng.choice([1, 3, 12, 120])) for _ in range(2))
+        cells = {(rng.randrange(len(source)), rng.randrange(len(target))) for _ in range(9)}
+        return source, target, sorted(cells)[: rng.randrange(10)]
+
+    lines = [pair()] + [None if rng.random() < 0.3 else pair() for _ in range(rng.randrange(25))]
+    rng.shuffle(lines)
+    kept = [line for line in lines if line]
+    corpus = Corpus(
+        side_of([line[0] for line in kept]),
+        side_of([line[1] for line in kept]),
+        np.flatnonzero([line is not None for line in lines]),
+        [Skipped(k, "empty source") for k, line in enumerate(lines) if line is None],
+    )
+    blocks = []
+    for first in range(0, len(kept), size := rng.randint(1, 6)):
+        links = [line[2] for line in kept[first : first + size]]
+        flat = np.array([link for line in links for link in line], np.int32).reshape(-1, 2)
+        offsets = np.cumsum([0, *map(len, links)])
+        scores = -np.arange(first, first + len(links), dtype=np.float32) - 0.5
+        blocks.append(AlignedBlock(first, offsets, flat, np.float32(flat[:, 0] / 125), scores))
+    return lines, corpus, blocks
+
+
+def lines_of(path):
+    *lines, rest = path.read_bytes().decode().split("\n")
+    assert rest == ""
+    return lines
+
+
+def spelled(links):
+    return " ".join(f"{i}-{j}" for i, j in links)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_line_k_is_pair_k(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(export, "_PAIRS_PER_WRITE", 4)
+    lines, corpus, blocks = random_case(seed)
+    export_alignments(tmp_path, corpus, blocks, with_tokens=True)
+    padded = [line or ([], [], []) for line in lines]
+    assert lines_of(tmp_path / "alignments.txt") == [spelled(line[2]) for line in padded]
+    assert lines_of(tmp_path / "tokens.src") == [" ".join(line[0]) for line in padded]
+    assert lines_of(tmp_path / "tokens.tgt") == [" ".join(line[1]) for line in padded]
+    assert lines_of(tmp_path / "link-probabilities.txt") == [
+        " ".join(f"{i / 125:.3f}" for i, _ in line[2]) for line in padded
+    ]
+    kept_scores = iter(-0.5 - np.arange(len(lines)))
+    assert [float(score) for score in lines_of(tmp_path / "pair-scores.txt")] == [
+        next(kept_scores) if line else -1000 for line in lines
+    ]
+    assert lines_of(tmp_path / "skipped.tsv")[1:] == [
+        f"{k}\tempty source" for k, line in enumerate(lines, start=1) if line is None
+    ]
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_moses_gets_kept_pairs_without_special_characters(tmp_path, seed):
+    lines, corpus, blocks = random_case(seed)
+    export_alignments(tmp_path, corpus, blocks, with_tokens=False)
+    kept = [line for line in lines if line]
+    assert lines_of(tmp_path / "moses/model/aligned.tensorgram") == [spelled(k[2]) for k in kept]
+    for side, name in enumerate(["corpus.src", "corpus.tgt"]):
+        written = lines_of(tmp_path / "moses" / name)
+        assert [len(line.encode().split()) for line in written] == [len(k[side]) for k in kept]
+        assert not re.search(r"[|<>\[\]\x00-\x1f]|&amp;amp;", "".join(written))
+
+
+def test_escaping_equals_the_moses_tokeniser_and_is_not_repeated():
+    words = ["&", "|||", "<b>", "l'", '"a"', "[x]", "at&t", "&eacute;", "a\u00a0b", "plain"]
+    escaped = moses.escape_words(words)
+    assert escaped == [MosesTokenizer().escape_xml(word) for word in words]
+    assert moses.escape_words(escaped) == escaped
+
+
+def test_the_command_names_the_exported_files(tmp_path):
+    folder = tmp_path / "a run"
+    export_alignments(folder, *random_case(0)[1:], with_tokens=False)
+    words = shlex.split(moses.training_command(folder / "moses"))
+    flags = dict(zip(words[1::2], words[2::2], strict=True))
+    assert {str(path) for path in (folder / "moses").rglob("*.*")} == {
+        f"{flags['--corpus']}.{flags['--f']}",
+        f"{flags['--corpus']}.{flags['--e']}",
+        f"{flags['--root-dir']}/model/aligned.{flags['--alignment']}",
+    }
+    assert flags["--first-step"] == "4"
+
+
+def test_a_second_export_leaves_nothing_stale(tmp_path):
+    export_alignments(tmp_path, *random_case(0)[1:], with_tokens=True)
+    for name in ("lex.f2e", "lex.e2f", "moses.ini"):
+        (tmp_path / "moses/model" / name).touch()
+    export_alignments(tmp_path, *random_case(1)[1:], with_tokens=False)
+    left = {path.name for path in (tmp_path / "moses/model").iterdir()}
+    assert left == {"aligned.tensorgram", "moses.ini"}
+    assert not list(tmp_path.glob("tokens.*"))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda blocks: blocks[:-1],
+        lambda blocks: blocks[::-1],
+        lambda blocks: [replace(block, links=block.links + 120) for block in blocks],
+    ],
+)
+def test_faulty_blocks_leave_the_earlier_files(tmp_path, spoil):
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    export_alignments(tmp_path, *random_case(1)[1:], with_tokens=False)
+    before = files()
+    _, corpus, blocks = random_case(0)
+    with pytest.raises(RuntimeError):
+        export_alignments(tmp_path, corpus, spoil(blocks), with_tokens=False)
+    assert files() == before
+
+
+def test_the_dictionary_holds_no_formula_and_keeps_its_rows():
+    words = ["=1+1", "+", "-x", "@a", '"', "'s", 'a"b', "a\rb", "\u00a0=1", "é"]
+    file = io.BytesIO()
+    write_dictionary(file, [(word, word, 2.0, 0.5, 0.25) for word in words])
+    text = io.StringIO(file.getvalue().decode("utf-8-sig"), newline="")
+    header, *rows = csv.reader(text, dialect="excel-tab")
+    assert header[:3] == ["source", "target", "count"]
+    expected = ["'=1+1", "'+", "'-x", "'@a", "'\"", "''s", 'a"b', "a\\u000db", "'\u00a0=1", "é"]
+    assert rows == [[cell, cell, "2.00", "0.5", "0.25"] for cell in expected]
