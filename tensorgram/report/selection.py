@@ -1,0 +1,33 @@
+"""Choose the pairs that a report shows."""
+
+import numpy as np
+
+from tensorgram.alignments.block import AlignedBlock
+from tensorgram.corpus.corpus import Corpus
+
+_GRIDS = 6
+_WORST_PAIRS = 20
+_CANDIDATES = 2000
+_READABLE_LENGTHS = (7, 18)
+_LONGEST_GRID = 100
+
+
+def pairs_to_draw(corpus: Corpus, gold_lines: int) -> list[int]:
+    """Early pairs of a readable size, those with gold first."""
+    n, m = corpus.source.lengths(0, _CANDIDATES), corpus.target.lengths(0, _CANDIDATES)
+    shortest, longest = _READABLE_LENGTHS
+    misfit = np.maximum(shortest - np.minimum(n, m), np.maximum(n, m) - longest).clip(0)
+    ranked = np.lexsort((misfit, corpus.lines[: len(n)] >= gold_lines))
+    return sorted(ranked[np.maximum(n, m)[ranked] <= _LONGEST_GRID][:_GRIDS].tolist())
+
+
+class WorstPairs:
+    """The lowest-scoring pairs of a stream of blocks, worst first."""
+
+    def __init__(self) -> None:
+        self.ranked: list[tuple[float, int]] = []  # score and kept pair
+
+    def add_block(self, block: AlignedBlock) -> None:
+        lowest = np.argsort(block.scores, kind="stable")[:_WORST_PAIRS]
+        found = zip(block.scores[lowest].tolist(), (lowest + block.first).tolist(), strict=True)
+        self.ranked = sorted([*self.ranked, *found])[:_WORST_PAIRS]

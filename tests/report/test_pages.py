@@ -1,0 +1,148 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from tensorgram.alignments.block import AlignedBlock
+from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.charts.tree import Tree
+from tensorgram.corpus.load import corpus_from_sentences
+from tensorgram.report.grid import Example
+from tensorgram.report.plot import line_plot
+from tensorgram.report.run import run_page
+from tensorgram.report.selection import WorstPairs, pairs_to_draw
+from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
+
+SOURCE = ["<b>bold</b>", "&amp;", "</svg><img>"]
+TARGET = ["<script>", "שלום", "日本語の単語", "W" * 50]
+
+# The report forbids scripts, so a page around it does the measuring.
+PROBE = """<!doctype html><meta charset="utf-8"><pre></pre><script>
+function probe(frame) {
+  const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
+  const box = node => node.getBoundingClientRect();
+  const visible = selector => all(selector).filter(node => box(node).width > 0).length;
+  const outside = (a, b) =>
+    a.left < b.left || a.right > b.right || a.top < b.top || a.bottom > b.bottom;
+  const [rows, grid] = [all(".grid text").slice(0, 3), box(all(".grid .rule")[0])];
+  const found = {
+    labels: all(".grid text").map(node => node.textContent),
+    cells: all("td").map(node => node.textContent),
+    foreign: all("script, img, b, [src], [href]").length,
+    clipped: all("svg text").filter(node => outside(box(node), box(node.closest("svg")))).length,
+    links: all(".grid .link").map(box).map(dot => [
+      rows.findIndex(row => box(row).top < dot.top + 3 && dot.top + 3 < box(row).bottom),
+      Math.floor(4 * (dot.left - grid.left) / grid.width),
+    ]),
+    points: visible(".plot circle"),
+    layers: ["posterior", "sure", "possible", "straight", "inverted"].map(
+      name => visible(".grid ." + name)),
+  };
+  page.querySelector("label[for=posteriors]").click();
+  found.switchedOff = [visible(".grid .posterior"), visible(".grid .link")];
+  document.querySelector("pre").textContent = JSON.stringify(found);
+}
+</script><iframe width="1200" height="900" onload="probe(this)" srcdoc="REPORT"></iframe>"""
+
+
+def example_page():
+    swapped = Tree("inverted", (1, 3, 1, 4), (Tree("leaf", (1, 2, 3, 4)),))
+    example = Example(
+        line=1,
+        source=SOURCE,
+        target=TARGET,
+        posteriors=np.array([[0.9, 0, 0, 0], [0, 0, 0, 0.8], [0, 0.6, 0.3, 0.001]]),
+        links=[(0, 0), (1, 3), (2, 1)],
+        tree=Tree("straight", (0, 3, 0, 4), (Tree("leaf", (0, 1, 0, 1)), swapped)),
+        gold=MarkedLinks(frozenset({(0, 0), (1, 3)}), frozenset({(0, 0), (1, 3), (2, 2)})),
+    )
+    return run_page(
+        facts={"data": "<b>files</b>"},
+        metrics={"iterations": [{"log_likelihood": value} for value in (-90.0, -40.0, -35.0)]},
+        corpus=corpus_from_sentences(["", " ".join(SOURCE)], ["x", " ".join(TARGET)]),
+        examples=[example],
+        entries=[(SOURCE[0], TARGET[0], 3.0, 0.5, 0.5)],
+        worst=[(-2.5, 0)],
+    )
+
+
+@pytest.mark.slow
+def test_the_report_in_a_browser(tmp_path):
+    browser = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+    if browser is None:
+        pytest.skip("needs chromium or google-chrome on the PATH")
+    probe = tmp_path / "probe.html"
+    probe.write_text(PROBE.replace("REPORT", html.escape(example_page())), encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
+    flags += " --disable-background-networking --disable-component-update"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " --no-sandbox"
+    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", probe.as_uri()]
+    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
+    found = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", shown.stdout)[1]))
+    assert found["labels"] == [*SOURCE, *TARGET[:3], "W" * 17 + "…"]
+    assert {SOURCE[0], TARGET[0], " ".join(SOURCE), " ".join(TARGET)} <= set(found["cells"])
+    assert (found["foreign"], found["clipped"], found["points"]) == (0, 0, 3)
+    assert found["links"] == [[0, 0], [1, 3], [2, 1]]
+    assert found["layers"] == [4, 2, 1, 1, 1]
+    assert found["switchedOff"] == [0, 3]
+
+
+def test_corpus_text_is_escaped():
+    page = example_page()
+    assert not re.search("<(b|img|script)>", page)
+    assert "&lt;/svg&gt;&lt;img&gt;" in page and "&amp;amp;" in page
+
+
+def points(plot):
+    return [(float(x), float(y)) for x, y in re.findall(r'<circle cx="(.*?)" cy="(.*?)"', plot)]
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e9])
+def test_a_plot_is_linear_and_leaves_out_missing_values(scale):
+    values = {0: -3 * scale, 1: float("nan"), 2: -2 * scale, 3: None, 4: 0.0}
+    (x0, y0), (x2, y2), (x4, y4) = points(line_plot("t", "x", list("abcde"), {"": values}))
+    assert x4 - x2 == pytest.approx(x2 - x0, abs=0.2)
+    assert y2 - y4 == pytest.approx(2 * (y0 - y2), abs=0.3) and y0 > y4
+
+
+@pytest.mark.parametrize("value", [0.0, -7.5])
+def test_a_plot_of_one_value(value):
+    assert len(points(line_plot("t", "x", ["a"], {"": {0: value}}))) == 1
+
+
+def test_a_sweep_is_plotted_in_the_order_of_b():
+    def run(folder, b, aer):
+        metrics = {"pairs": 9, "aer": aer, "seconds": 2.0, "iterations": [{"log_likelihood": -5.0}]}
+        return SweepRun(folder, {"b": b}, metrics)
+
+    runs = [run("0", "100", 0.25), SweepRun("1", {"b": "inf"}, {}), run("2", "25", 0.5)]
+    assert sweep_table(runs) == [
+        ["run", "b", "seconds", "log_likelihood", "aer"],
+        ["0", "100", "2.00", "-5.00", "0.2500"],
+        ["1", "inf", "failed", "failed", "failed"],
+        ["2", "25", "2.00", "-5.00", "0.5000"],
+    ]
+    page = sweep_page(runs)
+    assert page.count("<svg") == 3
+    assert page.index(">25: 0.5000<") < page.index(">100: 0.2500<")
+
+
+def test_the_worst_pairs_are_found_across_blocks():
+    scores = np.random.default_rng(0).normal(size=200).astype(np.float32)
+    worst = WorstPairs()
+    for first in range(0, 200, 50):
+        worst.add_block(AlignedBlock(first, None, None, None, scores[first : first + 50]))
+    assert [pair for _, pair in worst.ranked] == np.argsort(scores)[:20].tolist()
+
+
+def test_drawn_pairs_prefer_gold_then_a_readable_size():
+    lengths = [2, 150, 40, 1, *[10] * 8]
+    corpus = corpus_from_sentences(["a " * n for n in lengths], ["b " * n for n in lengths])
+    assert pairs_to_draw(corpus, gold_lines=0) == [4, 5, 6, 7, 8, 9]
+    assert pairs_to_draw(corpus, gold_lines=3) == [0, 2, 4, 5, 6, 7]
