@@ -1,0 +1,5 @@
+# `tensorgram align`. The keys, their types and their defaults are in tensorgram/cli/configs.py.
+defaults:
+  - align_schema
+  - _self_
+  - data: files

@@ -1,0 +1,7 @@
+# `tensorgram train`. The keys, their types and their defaults are in tensorgram/cli/configs.py.
+defaults:
+  - train_schema
+  - _self_
+  - grammar: sbltg
+  - data: demo
+  - estimator: null  # em for the presets of the published experiments, guided elsewhere

@@ -1,0 +1,2 @@
+# A synthetic French-English corpus with known links.
+name: demo

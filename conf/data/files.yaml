@@ -1,0 +1,2 @@
+# Your own text: data.source and data.target, or data.bitext.
+name: files

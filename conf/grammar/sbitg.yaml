@@ -1,0 +1,3 @@
+# @package _global_
+# Stochastic bracketing inversion transduction grammar.
+grammar: sbitg

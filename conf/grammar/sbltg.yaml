@@ -1,0 +1,3 @@
+# @package _global_
+# Stochastic bracketing linear transduction grammar.
+grammar: sbltg

@@ -1,0 +1,159 @@
+"""Read the command line, start the command, and end with one line whatever goes wrong."""
+
+import argparse
+import gc
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+from tensorgram.cli.commands import COMMANDS, Command
+from tensorgram.cli.console import console_progress, say
+from tensorgram.cli.help import command_help, overview
+from tensorgram.cli.stopping import is_full_disk, program_words, shell_line, stopping_on_signals
+from tensorgram.errors import TensorgramError
+from tensorgram.progress import SILENT
+
+_FOLDER_ARGUMENTS = ("hydra.run.dir=", "hydra.sweep.dir=")
+_SECONDS_FOR_RANK_ZERO = 5
+
+
+@dataclass
+class _Invocation:
+    program: list[str]
+    arguments: list[str]
+    owns_process: bool
+    folder: Path | None = None  # known once the run has claimed it
+
+    def continuation(self) -> str:
+        arguments = self.arguments
+        if self.folder is not None:
+            arguments = [word for word in arguments if not word.startswith(_FOLDER_ARGUMENTS)]
+            arguments.append(f"hydra.run.dir={self.folder}")
+        return shell_line(self.program + arguments)
+
+
+def main(arguments: Sequence[str] | None = None, *, command: str | None = None) -> int:
+    """Run `tensorgram ARGUMENTS`, or the one `command`, and return the exit status."""
+    if arguments is None:
+        invocation = _Invocation(program_words(), sys.argv[1:], owns_process=True)
+    else:
+        program = ["tensorgram", command] if command else ["tensorgram"]
+        invocation = _Invocation(program, list(arguments), owns_process=False)
+    try:
+        with stopping_on_signals():
+            _dispatch(invocation, command)
+        return 0
+    except KeyboardInterrupt as stop:
+        if _rank() == 0:
+            say(f"Stopped. To continue, run: {invocation.continuation()}", sys.stderr)
+        return 128 + getattr(stop, "signal_number", signal.SIGINT)
+    except Exception as error:
+        message = _explain(error, invocation)
+        if message is None or os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        if _rank() != 0:
+            # If rank 0 has the same error, it reports it and torchrun ends this process.
+            time.sleep(_SECONDS_FOR_RANK_ZERO)
+        say(" ".join(message.splitlines()), sys.stderr)
+        return 1
+    finally:
+        if invocation.owns_process:
+            gc.freeze()  # spares the collector a last walk through torch and Numba at exit
+
+
+def _explain(error: Exception, invocation: _Invocation) -> str | None:
+    """None for a fault of the program, which keeps its traceback."""
+    if is_full_disk(error):
+        return f"The disk is full. Free some space, then run: {invocation.continuation()}"
+    if isinstance(error, TensorgramError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Lower b or data.max_length, or close other programs."
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}. Check the path and its permissions."
+    return None
+
+
+def _rank() -> int:
+    return int(os.environ.get("RANK", 0)) if _has_several_ranks() else 0
+
+
+def _has_several_ranks() -> bool:
+    return int(os.environ.get("WORLD_SIZE", 1)) > 1
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise TensorgramError(f"{message}. Settings are written key=value; --help lists them.")
+
+
+def _dispatch(invocation: _Invocation, name: str | None) -> None:
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("-h", "--help", action="store_true")
+    parser.add_argument("--version", action="store_true")
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("-c", "--cfg", choices=["job"])
+    parser.add_argument("-cd", "--config-dir", type=Path)
+    options = parser.parse_intermixed_args(invocation.arguments)
+    program = "python train.py" if name else None
+    if name is None and options.words:
+        name = options.words.pop(0)
+    if options.version:
+        say(f"tensorgram {import_module('importlib.metadata').version('tensorgram')}")
+    elif name is None or name == "help":
+        say(overview())
+    elif name not in COMMANDS:
+        raise TensorgramError(f"{name} is not a command. Choose from {', '.join(COMMANDS)}.")
+    elif options.help:
+        say(command_help(COMMANDS[name], program or f"tensorgram {name}"))
+    else:
+        _start(COMMANDS[name], options, invocation)
+
+
+def _start(command: Command, options: argparse.Namespace, invocation: _Invocation) -> None:
+    if invocation.owns_process:
+        gc.disable()  # imports make a million objects and no garbage
+    from tensorgram.cli.job import run_job, shared_folder
+    from tensorgram.cli.plan import plan_runs
+
+    sweep = options.multirun
+    plan = plan_runs(command, options.words, sweep=sweep, config_dir=options.config_dir)
+    if options.cfg:
+        say("---\n".join(run.yaml for run in plan.runs).rstrip())
+        return
+    if _has_several_ranks() and not command.distributed:
+        raise TensorgramError(f"{command.name} runs in one process. Start it without torchrun.")
+    if (len(plan.runs) > 1 or _has_several_ranks()) and "-" in plan.runs[0].text_values():
+        raise TensorgramError(
+            "Standard input can be read only once. Save it to a file for a sweep or torchrun."
+        )
+    runner = import_module(command.runner).run
+    if invocation.owns_process:
+        gc.freeze()
+        gc.enable()
+    progress = console_progress() if _rank() == 0 else SILENT
+    with ExitStack() as stack:
+        ranks = None
+        if command.distributed:
+            from tensorgram.training.ranks import joined_ranks
+
+            ranks = stack.enter_context(joined_ranks(plan.runs[0].config.settings()))
+        owner = f"{command.name} -m" if sweep else command.name
+        folder = invocation.folder = stack.enter_context(
+            shared_folder(plan.folder, owner, ranks, fresh=plan.time_stamped)
+        )
+        if sweep:
+            from tensorgram.cli.sweep import run_sweep
+
+            run_sweep(command.name, runner, plan.runs, folder, progress, ranks)
+        else:
+            for line in run_job(runner, plan.runs[0], folder, progress, ranks).summary:
+                say(line)

@@ -1,0 +1,109 @@
+"""Decode the corpus, and write what train and align both leave in the run folder."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from itertools import chain, islice
+from typing import Any
+
+from tensorgram.alignments import moses
+from tensorgram.alignments.accuracy import GoldTally
+from tensorgram.alignments.block import AlignedBlock
+from tensorgram.alignments.export import export_alignments
+from tensorgram.alignments.staging import staged_files, write_text
+from tensorgram.alignments.tables import Entry, write_dictionary
+from tensorgram.cli.inputs import Inputs
+from tensorgram.cli.job import Job, Outcome
+from tensorgram.report.grid import Example
+from tensorgram.report.run import run_page
+from tensorgram.report.selection import WorstPairs, pairs_to_draw
+from tensorgram.settings import Settings
+from tensorgram.training.decoding import Decoder
+
+_REPORT_CANDIDATES = 500
+
+
+def describe(settings: Settings) -> str:
+    return f"grammar={settings.grammar} estimator={settings.estimator} b={settings.b}"
+
+
+def write_results(
+    job: Job,
+    inputs: Inputs,
+    settings: Settings,
+    decoder: Decoder,
+    dictionary: Iterable[Entry],
+    history: dict[str, Any],
+) -> Outcome:
+    """`history` holds the metrics of training: `iterations` and `guide_passes`."""
+    corpus, gold, data = inputs
+    tally, worst = GoldTally(gold), WorstPairs()
+
+    def observed_blocks() -> Iterator[AlignedBlock]:
+        for block in decoder.blocks(job.progress):
+            tally.add_block(corpus, block)
+            worst.add_block(block)
+            yield block
+
+    (job.folder / "metrics.json").unlink(missing_ok=True)  # it marks a complete run
+    with_tokens = data.tokenize or data.name != "files"
+    export_alignments(job.folder, corpus, observed_blocks(), with_tokens=with_tokens)
+    entries = iter(dictionary)
+    frequent = list(islice(entries, _REPORT_CANDIDATES))
+    with staged_files(job.folder) as create:
+        write_dictionary(create("dictionary.tsv"), chain(frequent, entries))
+
+    run = {"grammar": settings.grammar, "estimator": settings.estimator, "backend": decoder.backend}
+    counts = {"pairs": len(corpus), "skipped": len(corpus.skipped)}
+    accuracy = asdict(tally.accuracy()) if gold else {}
+    metrics = {**counts, **run, **accuracy, **history}
+    facts = {"data": data.name, **{name: f"{count:,}" for name, count in counts.items()}, **run}
+    facts["b"] = str(settings.b)
+    # The demo's links are too easy for its accuracy to be a headline.
+    if gold and data.name != "demo":
+        facts |= {name.replace("aer", "AER"): f"{value:.2%}" for name, value in accuracy.items()}
+    report = run_page(
+        facts=facts,
+        metrics=metrics,
+        corpus=corpus,
+        examples=_examples(inputs, decoder),
+        entries=frequent,
+        worst=worst.ranked,
+    )
+    write_text(job.folder / "report.html", report)
+    return Outcome(metrics, _summary(job, inputs, settings, tally))
+
+
+def _examples(inputs: Inputs, decoder: Decoder) -> list[Example]:
+    corpus, gold, _ = inputs
+    pairs = pairs_to_draw(corpus, len(gold))
+    examples = []
+    for pair, found in zip(pairs, decoder.inspect(pairs) if pairs else [], strict=True):
+        line = int(corpus.lines[pair])
+        examples.append(
+            Example(
+                line=line,
+                source=corpus.source.sentence(pair),
+                target=corpus.target.sentence(pair),
+                posteriors=found.posteriors,
+                links=found.links,
+                tree=found.tree,
+                gold=gold[line] if line < len(gold) else None,
+            )
+        )
+    return examples
+
+
+def _summary(job: Job, inputs: Inputs, settings: Settings, tally: GoldTally) -> list[str]:
+    corpus, gold, data = inputs
+    lines = [f"Aligned {len(corpus):,} pairs with {describe(settings)}."]
+    if corpus.skipped:
+        lines.append(f"Skipped {len(corpus.skipped):,}, listed in {job.folder / 'skipped.tsv'}")
+    if gold:
+        kind = "synthetic" if data.name == "demo" else "gold"
+        lines.append(f"{tally.accuracy()} on {len(gold):,} {kind} pairs.")
+    return [
+        *lines,
+        f"Links:  {job.folder / 'alignments.txt'}",
+        f"Report: {job.folder / 'report.html'}",
+        f"Moses:  {moses.training_command(job.folder / 'moses')}",
+    ]

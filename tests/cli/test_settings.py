@@ -1,0 +1,175 @@
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tensorgram.cli.commands import COMMANDS
+from tensorgram.cli.help import CONF
+from tensorgram.cli.plan import plan_runs
+from tensorgram.cli.schema import keys_of
+from tensorgram.corpus.settings import NAMES
+from tensorgram.settings import CHOICES, Settings
+
+ROOT = Path(__file__).parents[2]
+PATHS = [
+    "my corpus (v2) [final], é.fr",
+    'it\'s "this" = {that}.fr',
+    "back\\slash\\",
+    "007",
+    "true",
+    "語#1;*.txt",
+]
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def plan(*arguments, command="train", sweep=False, config_dir=None):
+    return plan_runs(COMMANDS[command], arguments, sweep=sweep, config_dir=config_dir)
+
+
+def config(*arguments, **options):
+    (run,) = plan(*arguments, **options).runs
+    return run.config
+
+
+def test_the_defaults_are_the_library_defaults():
+    assert config().settings() == Settings()
+    assert config().data.name == "demo"
+
+
+def test_values_reach_the_settings():
+    given = config("grammar=sbitg", "b=inf", "threads=3", "iterations=2", "estimator=em")
+    assert given.settings() == Settings("sbitg", "em", b=math.inf, threads=3, iterations=2)
+
+
+def test_the_groups_offer_every_choice():
+    offered = {group.name: {p.stem for p in group.iterdir()} for group in CONF.glob("*/")}
+    assert offered["data"] == set(NAMES)
+    assert offered["grammar"] == set(CHOICES["grammar"])
+    assert offered["estimator"] == set(CHOICES["estimator"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "estimator"),
+    [
+        (["data=wmt08_max20"], "em"),
+        (["data=europarl_max20", "estimator=null"], "em"),
+        (["data=wmt10", "estimator=guided"], "guided"),
+        (["data.bitext=a"], "guided"),
+    ],
+)
+def test_published_presets_default_to_em(arguments, estimator):
+    assert config(*arguments).estimator == estimator
+
+
+def test_naming_a_file_selects_files():
+    assert config("data.source=a", "data.target=b").data.name == "files"
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_paths_need_no_quoting_for_hydra(path):
+    found = plan(f"model={path}", f"data.bitext={path}", f"hydra.run.dir={path}", command="align")
+    (run,) = found.runs
+    assert (run.config.model, run.config.data.bitext, found.folder) == (path, path, Path(path))
+
+
+def test_hydra_quotes_and_interpolation_keep_their_meaning():
+    found = plan("data.bitext='a b'", "data.gold=${data.bitext}.gold", "hydra.run.dir=r ${grammar}")
+    assert (found.runs[0].config.data.gold, found.folder) == ("a b.gold", Path("r sbltg"))
+
+
+def test_an_existing_path_is_never_interpolated():
+    Path("${b}.txt").touch()
+    assert config("data.bitext=${b}.txt").data.bitext == "${b}.txt"
+
+
+def test_a_tilde_is_the_home_folder():
+    assert Path(config("data.bitext=~/a").data.bitext) == Path.home() / "a"
+
+
+def test_a_sweep_splits_values_but_not_file_names():
+    for name in ("a, b.txt", "c.txt"):
+        Path(name).touch()
+    found = plan("b=1,inf", "data.bitext=a, b.txt,c.txt", "hydra.run.dir=x,y", sweep=True)
+    assert [(run.subfolder, run.config.b, run.config.data.bitext) for run in found.runs] == [
+        ("0", 1, "a, b.txt"),
+        ("1", 1, "c.txt"),
+        ("2", math.inf, "a, b.txt"),
+        ("3", math.inf, "c.txt"),
+    ]
+    assert found.folder == Path("x,y")
+    assert found.runs[2].swept == {"b": "inf", "data.bitext": "a, b.txt"}
+
+
+def test_a_sweep_takes_groups_ranges_and_hydra_folders():
+    folders = ("hydra.sweep.dir=s", "hydra.sweep.subdir=${grammar}-${seed}")
+    found = plan("grammar=sbltg,sbitg", "seed=range(2)", *folders, sweep=True)
+    assert found.folder == Path("s")
+    assert [run.subfolder for run in found.runs] == ["sbltg-0", "sbltg-1", "sbitg-0", "sbitg-1"]
+
+
+def test_users_can_add_presets():
+    Path("my conf/data").mkdir(parents=True)
+    Path("my conf/data/mine.yaml").write_text("name: files\nbitext: mine.tsv\n")
+    assert config("data=mine", config_dir=Path("my conf")).data.bitext == "mine.tsv"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("train b=0", "b=0 is not valid"),
+        ("train b=wide", "b=wide is not valid. Give a number"),
+        ("train b=1,10", "add -m"),
+        ("train -m b=10,0", "b=0 is not valid"),
+        ("train -m seed=range(1000000000)", "1 to 1,000 runs"),
+        ("train -m b=1,2 data.bitext=-", "Standard input can be read only once"),
+        ("train grammar=itg", "Choose from sbitg, sbltg"),
+        ("train data=null", "Choose from demo, europarl_max20, files"),
+        ("train decode=best", "Choose from viterbi, posterior"),
+        ("train threads=many", "threads=many is not valid"),
+        ("train data.tokenize=maybe", "Give true or false"),
+        ("train data.sorce=a", "Did you mean data.source? The keys are grammar, data,"),
+        ("train +beam=3", "beam is not a key of train"),
+        ("train corpus.fr", "not of the form key=value"),
+        ("train --source a", "unrecognized arguments: --source"),
+        ("train data=demo data.source=a", "data=files"),
+        ("train hydra/launcher=joblib", "not supported"),
+        ("align data.bitext=a", "align needs model="),
+        ("align model=m grammar=sbitg", "grammar is not a key of align"),
+        ("trian", "Choose from train, align, score"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_no_folder(refusal, arguments, message):
+    assert message in refusal(*arguments.split())
+    assert not list(Path().iterdir())
+
+
+def test_cfg_prints_the_settings_and_runs_nothing(cli):
+    assert "estimator: em\n" in cli("train", "data=wmt08_max10", "--cfg", "job").out
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_and_docs_name_every_key(cli, name):
+    shown = cli(name, "--help").out
+    docs = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    for key in keys_of(COMMANDS[name].config).keys() - {"data.name"}:
+        assert f"  {key}=" in shown
+        assert f"`{key}`" in docs
+
+
+def test_help_imports_nothing_heavy():
+    script = (
+        "import sys; from tensorgram.cli.main import main; main(['train', '--help']); "
+        "sys.exit(str({'torch', 'numba', 'numpy', 'hydra'} & set(sys.modules)))"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True
+    )
+    assert "data.source" in result.stdout
+    assert result.stderr.strip() == "set()"
