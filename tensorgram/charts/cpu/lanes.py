@@ -1,0 +1,165 @@
+"""Sixteen pairs side by side, for the exact charts.
+
+Every weight and chart cell is one vector with a pair in each lane. A group is as large as its
+largest pair; the others' missing tokens weigh zero, so a pair's result does not depend on its
+neighbours. Weights have a border of zeros one token wide: see `pair_at` and `singleton_at`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorgram import simd
+from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch
+from tensorgram.charts.cpu.job import Job, deal, row_of
+from tensorgram.charts.rules import Rules
+from tensorgram.jit import inline
+from tensorgram.simd import LANES, Lanes, Pointer, exp, fma, load, store
+
+#: Outside this range of a rescaled Z, terms lost to underflow or overflow could matter.
+SAFE_RANGE = {4: 1e28, 8: 1e280}
+
+
+class Group(NamedTuple):
+    weights: Rules  # rescaled, not log
+    slopes: Rules  # d log Z / d weight
+    log_scale: Any  # [LANES]: what to add to the log of a rescaled Z
+
+
+def run_in_lanes(kernel: Callable[..., None], job: Job, chart_size: Callable[..., int]) -> None:
+    """Group the pairs by shape, and give each thread its rows and scratch space."""
+    dtype = job.weights.pair.dtype
+
+    def work(rows: NDArray[np.int64]) -> None:
+        n, m = job.lengths[rows].max(axis=0).tolist()
+        kinds = [part.shape[-1] for part in job.weights]
+        places = [(n + 2) * (m + 2), n + 2, m + 2, 1]
+        sizes = [place * kind * LANES for place, kind in zip(places, kinds, strict=True)]
+        weights, slopes = (Rules(*(simd.scratch(s, dtype) for s in sizes)) for _ in range(2))
+        group = Group(weights, slopes, simd.scratch(LANES, np.float64))
+        chart = simd.scratch(chart_size(n, m) * LANES, dtype)
+        kernel(job, rows, group, balance_scratch(n, m), chart, SAFE_RANGE[dtype.itemsize])
+
+    deal(work, np.lexsort((job.lengths[:, 1], job.lengths[:, 0])), LANES)
+
+
+@inline
+def add_to(array: Pointer, index: int, a: Lanes, b: Lanes) -> None:
+    store(array, index, fma(a, b, load(array, index)))
+
+
+@inline
+def clear(array: Pointer, vectors: int) -> None:
+    for vector in range(vectors):
+        store(array, vector * LANES, 0.0)
+
+
+@inline
+def pair_at(i: int, j: int, m: int, kinds: int) -> int:
+    return ((i + 1) * (m + 2) + j + 1) * kinds * LANES
+
+
+@inline
+def singleton_at(position: int, kinds: int) -> int:
+    return (position + 1) * kinds * LANES
+
+
+@inline
+def group_shape(job: Job, rows: NDArray[np.int64]) -> tuple[int, int]:
+    n = m = 0
+    for row in rows:
+        n, m = max(n, job.lengths[row, 0]), max(m, job.lengths[row, 1])
+    return n, m
+
+
+@inline
+def _vector_counts(n: int, m: int, layout: tuple[int, int]) -> tuple[int, int, int]:
+    return (n + 2) * (m + 2) * layout[0], (n + 2) * layout[1], (m + 2) * layout[1]
+
+
+@inline
+def load_terminals(
+    job: Job, rows: NDArray[np.int64], layout: tuple[int, int], group: Group, scales: Balance
+) -> None:
+    """Rescale the terminal weights into their lanes, and zero their slopes.
+
+    On entry `group.log_scale` holds what to add to each lane's terminal log weights.
+    """
+    pair_kinds, kinds = layout
+    group_n, group_m = group_shape(job, rows)
+    lanes, slopes, at = (
+        simd.pointer(group.weights),
+        simd.pointer(group.slopes),
+        simd.pointer(scales),
+    )
+    columns = job.weights.pair.shape[2]
+    sizes = _vector_counts(group_n, group_m, layout)
+    for part in range(3):
+        for vector in range(sizes[part]):
+            store(lanes[part], vector * LANES, -math.inf)
+    for lane, row in enumerate(rows):
+        n, m = job.lengths[row, 0], job.lengths[row, 1]
+        weights, fold = row_of(job.weights, row), group.log_scale[lane]
+        group.log_scale[lane] = -fold - balance(weights, n, m, columns, layout, fold, at)
+        for i in range(n):
+            for j in range(m):
+                shift, place = fold + at.x[i] + at.y[j], pair_at(i, j, group_m, pair_kinds) + lane
+                for kind in range(pair_kinds):
+                    weight = weights.pair[(i * columns + j) * pair_kinds + kind]
+                    lanes.pair[place + kind * LANES] = weight + shift
+        for rule in range(n * kinds):
+            weight = weights.source[rule] + fold + at.x[rule // kinds]
+            lanes.source[(kinds + rule) * LANES + lane] = weight
+        for rule in range(m * kinds):
+            weight = weights.target[rule] + fold + at.y[rule // kinds]
+            lanes.target[(kinds + rule) * LANES + lane] = weight
+    for part in range(3):
+        clear(slopes[part], sizes[part])
+        for place in range(0, sizes[part] * LANES, LANES):
+            store(lanes[part], place, exp(load(lanes[part], place)))
+
+
+@inline
+def store_terminal_counts(
+    job: Job, rows: NDArray[np.int64], layout: tuple[int, int], group: Group
+) -> None:
+    """A rule's count is its weight times its slope."""
+    pair_kinds, kinds = layout
+    group_n, group_m = group_shape(job, rows)
+    lanes, slopes = simd.pointer(group.weights), simd.pointer(group.slopes)
+    columns = job.weights.pair.shape[2]
+    sizes = _vector_counts(group_n, group_m, layout)
+    overflow = simd.splat(lanes.pair, 0.0)
+    for part in range(3):
+        for place in range(0, sizes[part] * LANES, LANES):
+            count = load(lanes[part], place) * load(slopes[part], place)
+            store(slopes[part], place, count)
+            overflow = overflow + count
+    store(slopes.pair, 0, overflow)
+    for lane, row in enumerate(rows):
+        if not (math.isfinite(slopes.pair[lane]) and math.isfinite(job.log_z[row])):
+            job.log_z[row] = math.nan
+            continue
+        n, m = job.lengths[row, 0], job.lengths[row, 1]
+        counts = row_of(job.counts, row)
+        for i in range(n):
+            place = pair_at(i, 0, group_m, pair_kinds) + lane
+            for rule in range(m * pair_kinds):
+                counts.pair[i * columns * pair_kinds + rule] = slopes.pair[place + rule * LANES]
+        for rule in range(n * kinds):
+            counts.source[rule] = slopes.source[(kinds + rule) * LANES + lane]
+        for rule in range(m * kinds):
+            counts.target[rule] = slopes.target[(kinds + rule) * LANES + lane]
+
+
+@inline
+def span_index(start: int, stop: int, length: int) -> int:
+    """Number the spans of a sentence row by row, without gaps."""
+    return start * length - start * (start - 1) // 2 + stop
+
+
+def span_count(length: int) -> int:
+    return (length + 1) * (length + 2) // 2

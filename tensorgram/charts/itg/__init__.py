@@ -1,0 +1,1 @@
+"""The stochastic bracketing inversion transduction grammar."""

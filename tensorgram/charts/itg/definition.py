@@ -1,0 +1,153 @@
+"""The SBITG's chart in torch: which items a search keeps, and the edges between them."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from tensorgram.charts import bispans
+from tensorgram.charts.balance import balanced
+from tensorgram.charts.bispans import ONE, ZERO, pack, unpack
+from tensorgram.charts.forest import Bucket, Forest
+from tensorgram.charts.itg import rules as itg
+from tensorgram.charts.rules import NO_RULE, Rules, Search
+
+Items = tuple[Tensor, Tensor]  # keys and inside log weights, [batch, items]
+
+
+def forest(weights: Rules, lengths: Tensor, search: Search) -> Forest:
+    """Costs O(n^3 m^3) when exact and O(beam * n m (n + m)) when pruned. Padding must be -inf."""
+    _, n, m, _ = weights.pair.shape
+    if search.beam is None:
+        kept = [bispans.all_bispans(length, n, m, lengths.device) for length in range(1, n + m + 1)]
+    else:
+        ranked = Rules(*(part.detach().double() for part in weights))
+        kept = _beam(balanced(_folded(ranked)) if search.lookahead else ranked, search.beam)
+    buckets = []
+    for length, keys in enumerate(kept, start=1):
+        shorter = torch.cat([keys[:, :0], *kept[: length - 1]], dim=1)
+        buckets.append(_bucket(keys, shorter, length, n, m))
+    return Forest(itg.LAYOUT, buckets, n + m, weights, lengths)
+
+
+def _bucket(keys: Tensor, shorter: Tensor, length: int, n: int, m: int) -> Bucket:
+    """Give each item its leaf rule, and both binary rules at every split into kept items."""
+    s, t, u, v = unpack(keys[..., None])
+    widths = range(max(0, length - m), min(n, length) + 1)
+    split = torch.arange(max((a + 1) * (length - a + 1) for a in widths), device=keys.device)
+    # [batch, items, splits]
+    i, j = s + split // (v - u + 1), u + split % (v - u + 1)
+    inside = (i <= t) & (keys[..., None] != bispans.vacant(length))
+    left = torch.cat([pack(s, i, u, j), pack(s, i, j, v)], dim=2)
+    right = torch.cat([pack(i, t, j, v), pack(i, t, u, j)], dim=2)
+    left, right = bispans.find_slots(shorter, left), bispans.find_slots(shorter, right)
+    alive = inside.repeat(1, 1, 2) & (left != ZERO) & (right != ZERO)
+    binary = torch.cat([torch.full_like(i, itg.STRAIGHT), torch.full_like(i, itg.INVERTED)], dim=2)
+
+    leaf = torch.where(s == t, itg.TARGET, torch.where(u == v, itg.SOURCE, itg.PAIR))
+    is_leaf = (t - s <= 1) & (v - u <= 1) & (keys[..., None] != bispans.vacant(length))
+    alive = torch.cat([is_leaf, alive], dim=2)
+    rules = torch.cat([leaf, binary], dim=2).where(alive, NO_RULE)
+    one = torch.full_like(leaf, ONE)
+    left, right = (torch.cat([one, slots], dim=2).where(alive, ZERO) for slots in (left, right))
+    if keys.is_cpu:
+        # A beam leaves most splits without children. Counting the rest is free only on the host.
+        live_first = alive.argsort(dim=2, descending=True, stable=True)
+        live_first = live_first[..., : max(1, int(alive.sum(dim=2).max()))]
+        rules, left, right = (edges.gather(2, live_first) for edges in (rules, left, right))
+    return Bucket(keys, rules, (left, right))
+
+
+def _folded(weights: Rules) -> Rules:
+    """Move weight from the binary rules to the leaves, which scales all derivations alike."""
+    shift = (weights.structure.logsumexp(1) + math.log(itg.BRACKETINGS)).nan_to_num(neginf=0.0)
+    return Rules(
+        weights.pair + shift[:, None, None, None],
+        weights.source + shift[:, None, None],
+        weights.target + shift[:, None, None],
+        weights.structure - shift[:, None],
+    )
+
+
+def _beam(weights: Rules, beam: int) -> list[Tensor]:
+    """Go bottom-up, keeping each bucket's items of highest inside weight.
+
+    Bispans of at most one token a side are terminals. They are all kept, beside the beam.
+    """
+    batch, n, m, _ = weights.pair.shape
+    device = weights.pair.device
+    straight, inverted = weights.structure[:, :, None].unbind(1)
+    source, target = weights.source, weights.target.transpose(1, 2)
+    # A word pair's bispan is also built from its two singletons, in either order by either rule.
+    via_singletons = (math.log(2) + straight.logaddexp(inverted))[..., None] + source + target
+    grids = {
+        (1, 0): source.expand(-1, -1, m + 1),
+        (0, 1): target.expand(-1, n + 1, -1),
+        (1, 1): weights.pair[..., 0].logaddexp(via_singletons),
+    }
+    terminals: dict[int, list[Items]] = {1: [], 2: []}
+    for (across, down), grid in grids.items():
+        s = torch.arange(grid.shape[1], device=device)[:, None]
+        u = torch.arange(grid.shape[2], device=device)
+        keys = pack(s, s + across, u, u + down).flatten().expand(batch, -1)
+        terminals[across + down].append((keys, grid.flatten(1)))
+
+    best: dict[int, Items] = {}
+    for length in range(2, n + m + 1):
+        found = [
+            _joined(best[left], best[length - left], straight, inverted)
+            for left in range(2, length - 1)
+        ]
+        for size, grid in grids.items():
+            rest = length - sum(size)
+            # Two terminals meet once, with the sibling on the right.
+            extended = [(items, (True,)) for items in terminals.get(rest, [])]
+            extended += [(best[rest], (True, False))] if rest in best else []
+            for items, sides in extended:
+                for on_right in sides:
+                    found.append(_extended(items, size, grid, on_right, False, straight))
+                    found.append(_extended(items, size, grid, on_right, True, inverted))
+        keys, scores = (torch.cat(parts, dim=1) for parts in zip(*found, strict=True))
+        s, t, u, v = unpack(keys)
+        scores = scores.where((t - s > 1) | (v - u > 1), -torch.inf)
+        best[length] = bispans.keep_best(*bispans.merge_equal(keys, scores, length), beam, length)
+
+    kept = []
+    for length in range(1, n + m + 1):
+        groups = terminals.get(length, []) + ([best[length]] if length > 1 else [])
+        kept.append(torch.cat([keys for keys, _ in groups], dim=1).sort(dim=1).values)
+    return kept
+
+
+def _joined(left: Items, right: Items, straight: Tensor, inverted: Tensor) -> Items:
+    """Combine every left item with every right item that it touches."""
+    # [batch, left items, right items]
+    s, i, left_u, left_v = unpack(left[0][:, :, None])
+    right_s, t, right_u, right_v = unpack(right[0][:, None])
+    product = (left[1][:, :, None] + right[1][:, None]).where(i == right_s, -torch.inf)
+    keys = torch.cat([pack(s, t, left_u, right_v), pack(s, t, right_u, left_v)], dim=1)
+    in_order = (product + straight[..., None]).where(left_v == right_u, -torch.inf)
+    swapped = (product + inverted[..., None]).where(left_u == right_v, -torch.inf)
+    return keys.flatten(1), torch.cat([in_order, swapped], dim=1).flatten(1)
+
+
+def _extended(
+    items: Items, size: tuple[int, int], grid: Tensor, on_right: bool, inverts: bool, rule: Tensor
+) -> Items:
+    """Combine each item with the terminal of that size at one of its corners."""
+    s, t, u, v = unpack(items[0])
+    across, down = size
+    i, s, t = (t, s, t + across) if on_right else (s - across, s - across, t)
+    j, u, v = (v, u, v + down) if on_right != inverts else (u - down, u - down, v)
+    _, rows, columns = grid.shape
+    exists = (i >= 0) & (i < rows) & (j >= 0) & (j < columns)
+    terminal = grid.flatten(1).gather(1, (i * columns + j).where(exists, 0))
+    return pack(s, t, u, v), (items[1] + terminal + rule).where(exists, -torch.inf)
+
+
+def bytes_per_pair(n: int, m: int, beam: int | None) -> int:
+    """Roughly the peak of a forward and backward pass."""
+    edges = 2 * math.comb(n + 3, 3) * math.comb(m + 3, 3)
+    if beam is not None:
+        edges = min(edges, (n + 1) * (m + 1) * (12 + beam * (n + m) // 4))
+    return 250 * edges

@@ -1,0 +1,1 @@
+"""The stochastic bracketing linear transduction grammar."""

@@ -1,0 +1,265 @@
+"""Raw pointers and 16-lane vectors for Numba kernels.
+
+LLVM's own vectoriser gives up on loops as short as a sentence, and on loops that carry a chart
+cell from one step to the next. `Lanes` values are explicit vectors, which LLVM lowers to whatever
+the CPU has. They support + - * / with each other and with scalars.
+
+A pointer is indexed without bounds or sign checks and does not keep its array alive, so take
+pointers only to arrays that Python passed to the kernel.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike, NDArray
+
+LANES = 16
+Pointer = Any
+Lanes = Any
+SUM, MAX = None, True  # of different types, so that Numba compiles a version for each
+
+
+class LanesType(types.Type):
+    def __init__(self, dtype: types.Type) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def scratch(size: int, dtype: DTypeLike) -> NDArray[Any]:
+    """An uninitialised array that starts on a cache line and has a spare vector at its end."""
+    width = np.dtype(dtype).itemsize
+    raw = np.empty(size + LANES + 64 // width, dtype)
+    return raw[-raw.ctypes.data % 64 // width :][: size + LANES]
+
+
+@intrinsic
+def pointer(_: Any, array: Any) -> Any:
+    """The address of a contiguous array, or the addresses in a named tuple of such arrays."""
+
+    def address(context: Any, builder: Any, array_type: Any, value: Any) -> Any:
+        return context.make_array(array_type)(context, builder, value).data
+
+    if isinstance(array, types.Array):
+        return types.CPointer(array.dtype)(array), lambda c, b, _, a: address(c, b, array, a[0])
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        members = zip(array, cgutils.unpack_tuple(builder, args[0]), strict=True)
+        addresses = [address(context, builder, *member) for member in members]
+        return context.make_tuple(builder, signature.return_type, addresses)
+
+    pointers = [types.CPointer(member.dtype) for member in array]
+    return types.BaseTuple.from_types(pointers, array.instance_class)(array), build
+
+
+@intrinsic
+def offset(_: Any, base: Any, index: Any) -> Any:
+    """The pointer `index` elements further on."""
+    return base(base, types.intp), lambda c, builder, s, args: builder.gep(args[0], [args[1]])
+
+
+def _vector_address(builder: Any, base: Any, index: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(base, [index]), vector.as_pointer())
+
+
+def emit_load(builder: Any, base: Any, index: Any, vector: Any) -> Any:
+    return builder.load(_vector_address(builder, base, index, vector), align=4, typ=vector)
+
+
+def emit_store(builder: Any, base: Any, index: Any, value: Any) -> None:
+    builder.store(value, _vector_address(builder, base, index, value.type), align=4)
+
+
+def emit_call(builder: Any, name: str, *args: Any) -> Any:
+    """Call an LLVM intrinsic that maps float vectors to one of the same type."""
+    vector = args[0].type
+    bits = 32 if vector.element == ir.FloatType() else 64
+    kind = ir.FunctionType(vector, [vector] * len(args))
+    full_name = f"llvm.{name}.v{LANES}f{bits}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), args)
+
+
+def emit_maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: LanesType) -> Any:
+    if given == lanes:
+        return value
+    vector = context.get_value_type(lanes)
+    scalar = context.cast(builder, value, given, lanes.dtype)
+    first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@intrinsic
+def load(_: Any, base: Any, index: Any) -> Any:
+    """The elements index..index + LANES."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit_load(builder, args[0], args[1], context.get_value_type(signature.return_type))
+
+    return LanesType(base.dtype)(base, types.intp), build
+
+
+@intrinsic
+def store(_: Any, base: Any, index: Any, value: Any) -> Any:
+    """Write a vector, or a scalar to every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        lanes = _as_lanes(context, builder, args[2], value, LanesType(base.dtype))
+        emit_store(builder, args[0], args[1], lanes)
+
+    return types.void(base, types.intp, value), build
+
+
+@intrinsic
+def splat(_: Any, like: Any, value: Any) -> Any:
+    """A scalar in every lane, in the element type of the pointer `like`."""
+    lanes = LanesType(like.dtype)
+    return lanes(like, value), lambda c, b, s, args: _as_lanes(c, b, args[1], value, lanes)
+
+
+def _lanewise(emit: Callable[..., Any], *operands: Any) -> Any:
+    lanes = next(operand for operand in operands if isinstance(operand, LanesType))
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, operands, strict=True)
+        return emit(builder, *(_as_lanes(context, builder, *pair, lanes) for pair in pairs))
+
+    return lanes(*operands), build
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    def result_type(a: Any, b: Any) -> Any:
+        return next((given for given in (a, b) if isinstance(given, LanesType)), None)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _, build = _lanewise(lambda b, x, y: getattr(b, instruction)(x, y), *signature.args)
+        return build(context, builder, signature, args)
+
+    type_callable(symbol)(lambda context: result_type)
+    for operands in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+        lower_builtin(symbol, *operands)(lower)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, total: Any) -> Any:
+    """a * b + total."""
+    return _lanewise(lambda builder, *args: emit_call(builder, "fmuladd", *args), a, b, total)
+
+
+def emit_add_product(builder: Any, semiring: Any, total: Any, a: Any, b: Any) -> Any:
+    if isinstance(semiring, types.NoneType):
+        return emit_call(builder, "fmuladd", a, b, total)
+    return emit_maximum(builder, builder.fmul(a, b), total)
+
+
+@intrinsic
+def add_product(_: Any, semiring: Any, total: Any, a: Any, b: Any) -> Any:
+    """total + a * b, where + is that of the semiring SUM or MAX."""
+    inner, build = _lanewise(
+        lambda code, *args: emit_add_product(code, semiring, *args), total, a, b
+    )
+    signature = inner.return_type(semiring, total, a, b)
+    return signature, lambda context, builder, _, args: build(context, builder, inner, args[1:])
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(emit_maximum, a, b)
+
+
+def _reduction(emit: Callable[..., Any], lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, width = args[0], LANES
+        while width > 1:
+            width //= 2
+            partner = ir.VectorType(ir.IntType(32), LANES)([k ^ width for k in range(LANES)])
+            value = emit(builder, value, builder.shuffle_vector(value, value, partner))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), build
+
+
+@intrinsic
+def lane_sum(_: Any, lanes: Any) -> Any:
+    return _reduction(lambda builder, a, b: builder.fadd(a, b), lanes)
+
+
+@intrinsic
+def lane_max(_: Any, lanes: Any) -> Any:
+    return _reduction(emit_maximum, lanes)
+
+
+@intrinsic
+def count_above(_: Any, lanes: Any, bound: Any) -> Any:
+    """How many lanes of an integer vector exceed the bound."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.icmp_signed(
+            ">", args[0], _as_lanes(context, builder, args[1], bound, lanes)
+        )
+        mask = builder.bitcast(above, ir.IntType(LANES))
+        return builder.ctpop(builder.zext(mask, ir.IntType(64)))
+
+    return types.int64(lanes, bound), build
+
+
+@intrinsic
+def float_bits(_: Any, value: Any) -> Any:
+    """A float64's bit pattern, which orders as the value does when that is not negative."""
+    return types.int64(types.float64), lambda c, b, s, args: b.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def exp(_: Any, lanes: Any) -> Any:
+    """e^x as 2^k times a Taylor polynomial, to a few units in the last place; no denormals."""
+    info = np.finfo(str(lanes.dtype))
+    degree = 7 if info.bits == 32 else 12
+    ln2_head = 0.693359375  # has few bits, so that its product with k is exact
+    ln2_tail = -2.1219444005469058277e-4
+
+    def emit(builder: Any, x: Any) -> Any:
+        def constant(value: float) -> Any:
+            return x.type([value] * LANES)
+
+        whole = ir.VectorType(ir.IntType(info.bits), LANES)
+        # Adding 1.5 * 2^mantissa rounds to an integer and leaves it in the low bits.
+        magic = constant(1.5 * 2.0**info.nmant + info.maxexp - 1)
+        shifted = emit_call(builder, "fmuladd", x, constant(1 / math.log(2)), magic)
+        k = builder.fsub(shifted, magic)
+        rest = emit_call(builder, "fmuladd", k, constant(-ln2_head), x)
+        rest = emit_call(builder, "fmuladd", k, constant(-ln2_tail), rest)
+        series = constant(1 / math.factorial(degree))
+        for power in reversed(range(degree)):
+            series = emit_call(
+                builder, "fmuladd", series, rest, constant(1 / math.factorial(power))
+            )
+        two_to_k = builder.shl(builder.bitcast(shifted, whole), whole([info.nmant] * LANES))
+        result = builder.fmul(series, builder.bitcast(two_to_k, x.type))
+        limit = (info.maxexp - 3) * math.log(2)
+        result = builder.select(builder.fcmp_ordered("<", x, constant(-limit)), constant(0), result)
+        too_large = builder.fcmp_ordered(">", x, constant(limit))
+        return builder.select(too_large, constant(math.inf), result)
+
+    return _lanewise(emit, lanes)
