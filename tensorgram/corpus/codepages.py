@@ -27,20 +27,22 @@ _OTHERS = [
 def guess_code_pages(data: bytes) -> list[str]:
     """The likeliest code page, then any that fit as well but read the text differently."""
     telling = [line for line in data.split(b"\n") if not line.isascii()]
+    # The last line may end inside a character.
     sample = b"\n".join(telling[:-1] if len(telling) > 100 else telling)
     beyond_ascii = Counter(re.sub(rb"[\x00-\x7f]+", b"", sample))
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    # Accents stand alone among ASCII letters, while other scripts fill whole words.
-    is_latin = in_runs < 0.3 * beyond_ascii.total()
-    pages = _latin_pages(beyond_ascii) if is_latin else _other_pages(sample)
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) / beyond_ascii.total()
+    pages, fit = _latin_pages(beyond_ascii)
+    # Accents mostly stand alone among ASCII letters, while other scripts fill whole words.
+    if in_runs > (0.6 if fit > 0.95 else 0.3):
+        pages = _other_pages(sample)
     readings: dict[str, str] = {}
     for page in pages:
         readings.setdefault(sample.decode(page, "replace"), page)
     return list(readings.values())
 
 
-def _latin_pages(counts: Counter[int]) -> list[str]:
-    """Rank by alphabet, since charset-normalizer takes French for Czech or Lithuanian."""
+def _latin_pages(counts: Counter[int]) -> tuple[list[str], float]:
+    """The pages under which most bytes are letters of one alphabet, and the share that are."""
     fits = {}
     for page, alphabets in _LATIN.items():
         try:
@@ -56,7 +58,11 @@ def _latin_pages(counts: Counter[int]) -> list[str]:
             for alphabet in alphabets
         )
     best = max(fits.values())
-    return sorted((page for page in fits if fits[page] >= 0.97 * best), key=lambda p: -fits[p])
+    if best < 0.9 * counts.total():
+        # Names from many languages, as in English text, tell little: the commonest page wins.
+        return [page for page in fits if fits[page] >= 0.7 * best], best / counts.total()
+    close = [page for page in fits if fits[page] >= 0.97 * best]
+    return sorted(close, key=lambda page: -fits[page]), best / counts.total()
 
 
 def _other_pages(sample: bytes) -> list[str]:

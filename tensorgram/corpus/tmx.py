@@ -1,5 +1,6 @@
 """Stream the translation units of a TMX file."""
 
+import re
 from collections.abc import Iterator
 from xml.parsers import expat
 
@@ -12,6 +13,9 @@ from tensorgram.errors import TensorgramError
 _FORMATTING = {"bpt", "ept", "it", "ph", "ut"}  # these hold the original file's codes, not text
 _DEEPEST = 100
 _LONGEST_TAG = 16 << 20
+# XML forbids control characters, but translation tools write them, raw or as references.
+_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
+_CONTROL_REFERENCE = re.compile(rb"&#(?:x0{0,6}1?[0-9a-fA-F]|0{0,6}(?:[12]?[0-9]|3[01]));")
 
 
 class _Units:
@@ -107,7 +111,7 @@ def _parse(chunks: Iterator[bytes], units: _Units) -> Iterator[list[dict[str, by
     parser.EntityDeclHandler = units.refuse_entity
     fed = 0
     try:
-        for chunk in chunks:
+        for chunk in _without_controls(chunks):
             chunk = chunk if fed else chunk.lstrip()
             parser.Parse(chunk, False)
             fed += len(chunk)
@@ -122,3 +126,13 @@ def _parse(chunks: Iterator[bytes], units: _Units) -> Iterator[list[dict[str, by
             f"{units.name} is not well-formed TMX ({error}). Repair that line or export it again."
         ) from None
     yield units.finished
+
+
+def _without_controls(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    held = b""  # what may be the start of a reference that the next chunk ends
+    for chunk in chunks:
+        chunk = _CONTROL_REFERENCE.sub(b" ", held + chunk.translate(None, _CONTROLS))
+        cut = chunk.rfind(b"&", -12)
+        chunk, held = (chunk, b"") if cut < 0 else (chunk[:cut], chunk[cut:])
+        yield chunk
+    yield held
