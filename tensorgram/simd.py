@@ -71,6 +71,20 @@ def offset(_: Any, base: Any, index: Any) -> Any:
     return base(base, types.intp), lambda c, builder, s, args: builder.gep(args[0], [args[1]])
 
 
+@intrinsic
+def prefetch(_: Any, base: Any, index: Any) -> Any:
+    """Start loading an element's cache line."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        read, keep, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        kind = ir.FunctionType(ir.VoidType(), [address.type] + [cgutils.int32_t] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, read, keep, data])
+
+    return types.void(base, types.intp), build
+
+
 def _vector_address(builder: Any, base: Any, index: Any, vector: Any) -> Any:
     return builder.bitcast(builder.gep(base, [index]), vector.as_pointer())
 
@@ -213,12 +227,12 @@ def lane_max(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def count_above(_: Any, lanes: Any, bound: Any) -> Any:
-    """How many lanes of an integer vector exceed the bound."""
+    """How many lanes exceed the bound."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        above = builder.icmp_signed(
-            ">", args[0], _as_lanes(context, builder, args[1], bound, lanes)
-        )
+        is_float = isinstance(lanes.dtype, types.Float)
+        compare = builder.fcmp_ordered if is_float else builder.icmp_signed
+        above = compare(">", args[0], _as_lanes(context, builder, args[1], bound, lanes))
         mask = builder.bitcast(above, ir.IntType(LANES))
         return builder.ctpop(builder.zext(mask, ir.IntType(64)))
 

@@ -1,0 +1,102 @@
+"""Cut a corpus into shards of consecutive pairs, and shards into batches of similar lengths.
+
+A cell is one source token with one target token of the same pair. Arrays over a shard's cells
+hold its pairs in the shard's order, each row by row, with no padding.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorgram.corpus.corpus import Corpus, Side
+
+SHARD_CELLS = 1 << 24  # per process
+#: Whether a batch of (n, m, pairs) is small enough. A single pair always makes a batch.
+Fits = Callable[[int, int, int], bool]
+
+
+@dataclass(frozen=True)
+class Batch:
+    corpus: Corpus
+    pairs: NDArray[np.int64]
+    lengths: NDArray[np.int64]  # [pairs, 2]
+    cell_starts: NDArray[np.int64]  # [pairs + 1], within the shard
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    def __getitem__(self, rows: slice) -> "Batch":
+        start, stop, _ = rows.indices(len(self))
+        starts = self.cell_starts[start : stop + 1]
+        return Batch(self.corpus, self.pairs[rows], self.lengths[rows], starts)
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        n, m = self.lengths.max(axis=0, initial=0).tolist()
+        return len(self), n, m
+
+    @cached_property
+    def source(self) -> NDArray[np.int32]:
+        """Word ids [pairs, n], padded with each sentence's last word."""
+        return self._padded(self.corpus.source, 0)
+
+    @cached_property
+    def target(self) -> NDArray[np.int32]:
+        return self._padded(self.corpus.target, 1)
+
+    def _padded(self, side: Side, axis: int) -> NDArray[np.int32]:
+        positions = np.minimum(np.arange(self.shape[1 + axis]), self.lengths[:, axis, None] - 1)
+        return np.asarray(side.tokens)[positions + side.offsets[self.pairs][:, None]]
+
+
+@dataclass(frozen=True)
+class Shard:
+    """The pairs first..stop of a corpus, of which `own` are this process's, shortest first."""
+
+    number: int
+    first: int
+    stop: int
+    own: Batch
+
+    @property
+    def cell_count(self) -> int:
+        return int(self.own.cell_starts[-1])
+
+    def batches(self, fits: Fits) -> Iterator[Batch]:
+        start = 0
+        while start < len(self.own):
+            stop = start + _rows_that_fit(self.own.lengths[start:], fits)
+            yield self.own[start:stop]
+            start = stop
+
+
+def _rows_that_fit(lengths: NDArray[np.int64], fits: Fits) -> int:
+    padded = np.maximum.accumulate(lengths[: 1 << 14])
+
+    def too_large(last: int) -> bool:
+        return not fits(int(padded[last, 0]), int(padded[last, 1]), last + 1)
+
+    return max(1, bisect_right(range(len(padded)), False, key=too_large))
+
+
+def shards(corpus: Corpus, process: int = 0, processes: int = 1) -> Iterator[Shard]:
+    """Processes take the sorted pairs in turn, so each gets the same mix of cheap and dear ones."""
+    first = number = 0
+    while first < len(corpus):
+        ahead = min(first + (processes << 17), len(corpus))
+        n, m = corpus.source.lengths(first, ahead), corpus.target.lengths(first, ahead)
+        count = max(1, int(np.searchsorted(np.cumsum(n * m), processes * SHARD_CELLS, "right")))
+        n, m = n[:count], m[:count]
+        # Sorting by the longer side first keeps a batch's padding small on both axes.
+        keys = [key.astype(np.uint16) for key in (m, n, np.maximum(n, m))]
+        order = np.lexsort(keys)[process::processes]
+        lengths = np.stack([n[order], m[order]], axis=1)
+        cell_starts = np.concatenate([[0], np.cumsum(lengths[:, 0] * lengths[:, 1])])
+        yield Shard(
+            number, first, first + count, Batch(corpus, first + order, lengths, cell_starts)
+        )
+        first, number = first + count, number + 1

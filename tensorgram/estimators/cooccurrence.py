@@ -1,0 +1,208 @@
+"""The entries of a sparse lexicon: the word pairs that meet in some sentence pair.
+
+An entry's key is `source word << 32 | target word`, and its number is its place among the sorted
+keys. Both kernels go through a shard one source word at a time, with a plain array over the
+target words in place of a hash table.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorgram import simd
+from tensorgram.corpus.batches import Shard
+from tensorgram.errors import TensorgramError
+from tensorgram.jit import in_threads, kernel, thread_count
+
+Keys = NDArray[np.int64]
+LOW = (1 << 32) - 1
+MAX_ENTRIES = (1 << 31) - 1
+
+
+class Occurrences(NamedTuple):
+    """A shard's source tokens, grouped by word. Each stands for one row of cells."""
+
+    first: NDArray[np.int64]  # [source words + 1]
+    rows: NDArray[np.int32]  # [tokens, 3]: first cell, first target token, target length
+    target: NDArray[np.int32]  # the shard's target tokens
+
+
+def entry_keys(source: NDArray[np.integer], target: NDArray[np.integer]) -> Keys:
+    """A word numbered -1 gives a negative key, which no entry has."""
+    return source.astype(np.int64) << 32 | target
+
+
+def entry_words(keys: Keys) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    return keys >> 32, keys & LOW
+
+
+def look_up(keys: Keys, wanted: Keys) -> NDArray[np.int64]:
+    """The number of each wanted key, or -1 if it is missing."""
+    places = np.searchsorted(keys, wanted)
+    return np.where(len(keys) > 0 and keys.take(places, mode="clip") == wanted, places, -1)
+
+
+def rows_or_zero(table: NDArray[Any], numbers: NDArray[np.int64]) -> NDArray[Any]:
+    """The table's rows, with zeros for those numbered -1."""
+    rows = np.zeros((len(numbers), *table.shape[1:]), table.dtype)
+    rows[numbers >= 0] = table[numbers[numbers >= 0]]
+    return rows
+
+
+def union(key_sets: Iterable[Keys]) -> Keys:
+    """Merge sorted sets as they come, equal sizes first, so each key is copied only a few times."""
+    stack: list[Keys] = []
+    for keys in key_sets:
+        while stack and len(stack[-1]) < 2 * len(keys):
+            keys = _merged(stack.pop(), keys)
+        stack.append(keys)
+    keys = stack.pop() if stack else np.empty(0, np.int64)
+    while stack:
+        keys = _merged(stack.pop(), keys)
+    if len(keys) > MAX_ENTRIES:
+        raise TensorgramError(
+            f"The corpus has {len(keys):,} distinct word pairs, over the limit of {MAX_ENTRIES:,}. "
+            "Split it, lowercase it, or lower data.max_length."
+        )
+    return keys
+
+
+def _merged(a: Keys, b: Keys) -> Keys:
+    merged = np.empty(len(a) + len(b), np.int64)
+    merged.resize(_merge(a, b, merged), refcheck=False)
+    return merged
+
+
+def shard_keys(shard: Shard) -> Keys:
+    found = _occurrences(shard)
+    target_words = len(shard.own.corpus.target.words)
+
+    def work(words: tuple[int, int]) -> Keys:
+        rows = found.rows[found.first[words[0]] : found.first[words[1]]]
+        room = np.empty(rows[:, 2].sum() + 1, np.int64)  # only the pages that get used are real
+        return np.sort(room[: _list_keys(found, *words, np.full(target_words, -1, np.int32), room)])
+
+    return np.concatenate(in_threads(work, _word_ranges(found)))
+
+
+def shard_cells(shard: Shard, keys: Keys) -> NDArray[np.int32]:
+    """The entry of each of the shard's cells. `keys` must hold them all."""
+    found = _occurrences(shard)
+    cells = np.empty(shard.cell_count, np.int32)
+    target_words = len(shard.own.corpus.target.words)
+    in_threads(
+        lambda words: _number_cells(found, *words, keys, np.empty(target_words, np.int32), cells),
+        _word_ranges(found),
+    )
+    return cells
+
+
+def _occurrences(shard: Shard) -> Occurrences:
+    own, corpus = shard.own, shard.own.corpus
+    tokens, starts = [], []
+    for side in (corpus.source, corpus.target):
+        begin = side.offsets[shard.first]
+        tokens.append(np.array(side.tokens[begin : side.offsets[shard.stop]]))
+        starts.append(np.asarray(side.offsets[own.pairs] - begin))
+    first = np.zeros(len(corpus.source.words) + 2, np.int64)
+    rows = np.empty((own.lengths[:, 0].sum(), 3), np.int32)
+    _group_by_word(tokens[0], starts[0], starts[1], own.lengths, own.cell_starts, first, rows)
+    return Occurrences(first[:-1], rows, tokens[1])
+
+
+def _word_ranges(found: Occurrences) -> list[tuple[int, int]]:
+    pieces = 4 * thread_count() if len(found.rows) > 4096 else 1
+    cuts = np.searchsorted(found.first, np.arange(pieces) * len(found.rows) // pieces).tolist()
+    return list(zip(cuts, [*cuts[1:], len(found.first) - 1], strict=True))
+
+
+@kernel
+def _group_by_word(
+    source: NDArray[np.int32],
+    source_starts: NDArray[np.int64],
+    target_starts: NDArray[np.int64],
+    lengths: NDArray[np.int64],
+    cell_starts: NDArray[np.int64],
+    first: NDArray[np.int64],
+    rows: NDArray[np.int32],
+) -> None:
+    """A counting sort; `first` runs one place ahead while it serves as the write cursor."""
+    for pair in range(len(lengths)):
+        for i in range(lengths[pair, 0]):
+            first[source[source_starts[pair] + i] + 2] += 1
+    for word in range(2, len(first)):
+        first[word] += first[word - 1]
+    for pair in range(len(lengths)):
+        for i in range(lengths[pair, 0]):
+            cursor = source[source_starts[pair] + i] + 1
+            row = first[cursor]
+            first[cursor] += 1
+            rows[row, 0] = cell_starts[pair] + i * lengths[pair, 1]
+            rows[row, 1], rows[row, 2] = target_starts[pair], lengths[pair, 1]
+
+
+@kernel
+def _list_keys(
+    found: Occurrences, start: int, stop: int, last_seen_array: NDArray[np.int32], room: Keys
+) -> int:
+    at, last_seen, keys = simd.pointer(found), simd.pointer(last_seen_array), simd.pointer(room)
+    count = 0
+    for word in range(start, stop):
+        for row in range(at.first[word], at.first[word + 1]):
+            sentence = simd.offset(at.target, at.rows[3 * row + 1])
+            for j in range(at.rows[3 * row + 2]):
+                other = sentence[j]
+                keys[count] = word << 32 | other
+                count += last_seen[other] != word
+                last_seen[other] = word
+    return count
+
+
+@kernel
+def _number_cells(
+    found: Occurrences,
+    start: int,
+    stop: int,
+    key_array: Keys,
+    entry_array: NDArray[np.int32],
+    cell_array: NDArray[np.int32],
+) -> None:
+    at, keys = simd.pointer(found), simd.pointer(key_array)
+    entry_of, cells = simd.pointer(entry_array), simd.pointer(cell_array)
+    for word in range(start, stop):
+        if at.first[word] == at.first[word + 1]:
+            continue
+        entry = _first_at_least(key_array, word << 32)
+        while entry < len(key_array) and keys[entry] >> 32 == word:
+            entry_of[keys[entry] & LOW] = entry
+            entry += 1
+        for row in range(at.first[word], at.first[word + 1]):
+            sentence = simd.offset(at.target, at.rows[3 * row + 1])
+            for j in range(at.rows[3 * row + 2]):
+                cells[at.rows[3 * row] + j] = entry_of[sentence[j]]
+
+
+@kernel
+def _first_at_least(keys: Keys, key: int) -> int:
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return low
+
+
+@kernel
+def _merge(a_array: Keys, b_array: Keys, merged_array: Keys) -> int:
+    a, b, merged = simd.pointer(a_array), simd.pointer(b_array), simd.pointer(merged_array)
+    i = j = count = 0
+    while i < len(a_array) and j < len(b_array):
+        x, y = a[i], b[j]
+        merged[count] = min(x, y)
+        i, j, count = i + (x <= y), j + (y <= x), count + 1
+    for rest in range(i, len(a_array)):
+        merged[count + rest - i] = a[rest]
+    for rest in range(j, len(b_array)):
+        merged[count + rest - j] = b[rest]
+    return count + len(a_array) - i + len(b_array) - j

@@ -1,0 +1,1 @@
+"""`estimator=em`: the joint model of the thesis, trained by plain EM."""

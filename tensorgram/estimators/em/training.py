@@ -1,0 +1,115 @@
+"""EM over the rules of a grammar, with expected counts as the gradient of log Z."""
+
+from functools import partial
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from tensorgram.charts.rules import Rules
+from tensorgram.corpus.batches import Batch, Shard
+from tensorgram.corpus.corpus import Side
+from tensorgram.estimators.em.cells import count_entries, scatter_add
+from tensorgram.estimators.em.lexicon import FLOOR, Lexicon, log_probabilities, log_unigrams
+from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
+from tensorgram.estimators.model import Model
+from tensorgram.estimators.storage import Arrays
+from tensorgram.estimators.workspace import Advance, Workspace, halving
+from tensorgram.progress import Progress
+from tensorgram.settings import Settings
+
+DEFAULT_ITERATIONS = 5
+
+
+class Estimator:
+    def __init__(self, work: Workspace, settings: Settings, progress: Progress) -> None:
+        self._work, self._settings = work, settings
+        self._keys, self._cells = work.index_corpus(progress)
+        self._frequencies = [
+            _frequencies(side) for side in (work.corpus.source, work.corpus.target)
+        ]
+        self._update(*self._initial_counts())
+
+    def _initial_counts(self) -> tuple[Rules, float]:
+        """Count every token with every token of the other side, and with the empty one.
+
+        As published, these weights sum to less than one; the first M-step normalises.
+        """
+        work, grammar = self._work, self._work.chart.grammar
+        meetings = np.zeros(len(self._keys))
+        for shard in work.shards():
+            count_entries(self._cells[shard], meetings)
+        work.ranks.add_up(meetings)
+        terminals = [meetings, *self._frequencies]
+        total = float(sum(part.sum() for part in terminals)) + len(work.corpus)
+        kinds = (grammar.layout.pair_kinds, *[grammar.layout.singleton_kinds] * 2)
+        counts = [
+            work.on_device(part * grammar.initial_terminal_share).float()[:, None].repeat(1, kind)
+            for part, kind in zip(terminals, kinds, strict=True)
+        ]
+        structure = np.array(grammar.initial_structure(len(work.corpus) / total)) * total
+        return Rules(*counts, work.on_device(structure).float()), total
+
+    def _update(self, counts: Rules, total: float) -> None:
+        self._counts, self._total = counts, total
+        source, target = (log_unigrams(part, part.sum()) for part in self._frequencies)
+        self._lexicon = Lexicon(self._work, log_probabilities(counts, total), (source, target))
+
+    def schedule(self) -> list[str]:
+        return [GRAMMAR] * (self._settings.iterations or DEFAULT_ITERATIONS)
+
+    def run_pass(self, number: int, advance: Advance) -> float:
+        work = self._work
+        sums = Rules(*(torch.zeros_like(part, dtype=torch.float64) for part in self._counts))
+        log_likelihood = sums.structure.new_zeros(1)
+        for shard in work.shards():
+            cells = self._cells[shard]
+            for whole in work.batches(shard, advance):
+                for batch, (log_z, counts) in halving(partial(self._expect, cells), whole):
+                    log_likelihood += log_z.sum()
+                    self._accumulate(sums, counts, cells, batch)
+        work.ranks.add_up(log_likelihood, *sums)
+        total = float(sum(part.sum() for part in sums))
+        sums = Rules(*(part.float() for part in sums))
+        self._update(sums, total)
+        return float(log_likelihood)
+
+    def _expect(self, cells: NDArray[np.int32], batch: Batch) -> tuple[Tensor, Rules]:
+        weights = Rules(*(part.requires_grad_() for part in self._lexicon.weights(cells, batch)))
+        log_z = self._work.chart.log_partition(weights, torch.from_numpy(batch.lengths))
+        return log_z.detach(), Rules(*torch.autograd.grad(log_z.sum(), weights))
+
+    def _accumulate(
+        self, sums: Rules, counts: Rules, cells: NDArray[np.int32], batch: Batch
+    ) -> None:
+        scatter_add(sums.pair, cells, batch, self._work, counts.pair)
+        for side, words in ((1, batch.source), (2, batch.target)):
+            index = self._work.on_device(words).long()
+            sums[side].index_put_((index,), counts[side].double(), accumulate=True)
+        sums.structure.add_(counts.structure.sum(0, dtype=torch.float64))
+
+    def state(self) -> Arrays:
+        counts = {name: part.cpu().numpy() for name, part in self._counts._asdict().items()}
+        return counts | {"total": np.array([self._total])}
+
+    def restore(self, state: Arrays) -> None:
+        counts = Rules(*(self._work.on_device(state[name]) for name in Rules._fields))
+        self._update(counts, float(state["total"][0]))
+
+    def model(self) -> Model:
+        tables = self.state()
+        kept = (self._counts.pair > FLOOR).any(dim=1).cpu().numpy()  # the rest act as unseen ones
+        tables |= {"keys": self._keys[kept], "pair": tables["pair"][kept]}
+        tables["source_frequency"], tables["target_frequency"] = self._frequencies
+        corpus = self._work.corpus
+        return Model(self._settings, corpus.source.words, corpus.target.words, tables)
+
+    def decoder(self, shard: Shard) -> BatchDecoder:
+        return partial(self._lexicon.decode, self._cells[shard], self._settings.decode)
+
+
+def _frequencies(side: Side) -> NDArray[np.int64]:
+    counts = np.zeros(len(side.words))
+    count_entries(np.asarray(side.tokens), counts)
+    return counts.astype(np.int64)

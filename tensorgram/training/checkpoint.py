@@ -1,0 +1,93 @@
+"""The state after each pass, so that a stopped run goes on to the same result.
+
+Each rank keeps its own state, in two slots used in turn: a rank that was stopped one pass behind
+the others can still go on with them from the older slot.
+"""
+
+import json
+import zlib
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tensorgram.corpus.corpus import Corpus
+from tensorgram.errors import TensorgramError
+from tensorgram.estimators.interface import Estimator
+from tensorgram.estimators.storage import Damaged, read_arrays, read_header, write_stored
+from tensorgram.estimators.workspace import Ranks
+from tensorgram.progress import Progress
+from tensorgram.settings import Settings
+
+FORMAT_VERSION = 1
+History = list[dict[str, Any]]
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, corpus: Corpus, settings: Settings, ranks: Ranks) -> None:
+        self._folder, self._ranks = folder, ranks
+        self._slots = [folder / f"rank{ranks.index}-{slot}.json" for slot in ("even", "odd")]
+        shaping = {key: asdict(settings)[key] for key in ("grammar", "estimator", "b", "ranking")}
+        self._identity = {key: str(value) for key, value in shaping.items()}
+        self._identity |= {"corpus": _fingerprint(corpus), "processes": str(ranks.size)}
+
+    def save(self, estimator: Estimator, history: History) -> None:
+        header = {"format_version": FORMAT_VERSION, "identity": self._identity, "passes": history}
+        write_stored(self._slots[len(history) % 2], header, estimator.state(), durable=False)
+
+    def restore(self, estimator: Estimator, progress: Progress) -> History:
+        """Load the latest pass that every rank finished, and return the passes up to it."""
+        headers = {len(header["passes"]): header for header in self._own_headers()}
+        for done in range(len(estimator.schedule()), 0, -1):
+            state = None
+            if self._all(done in headers):
+                with suppress(Damaged):
+                    state = read_arrays(self._slots[done % 2], headers[done])
+                if self._all(state is not None) and state is not None:
+                    estimator.restore(state)
+                    progress.note(f"Resuming after pass {done} of {len(estimator.schedule())}.")
+                    return list(headers[done]["passes"])
+        return []
+
+    def _all(self, condition: bool) -> bool:
+        votes = np.array([int(condition)])
+        self._ranks.add_up(votes)
+        return bool(votes[0] == self._ranks.size)
+
+    def _own_headers(self) -> list[dict[str, Any]]:
+        headers = []
+        for slot in filter(Path.is_file, self._slots):
+            with suppress(Damaged):
+                header = read_header(slot)
+                self._check_belongs(header)
+                headers.append(header)
+        return headers
+
+    def _check_belongs(self, header: dict[str, Any]) -> None:
+        identity, version = header.get("identity"), header.get("format_version")
+        if not (isinstance(version, int) and isinstance(identity, dict) and "passes" in header):
+            raise Damaged("not a checkpoint")
+        if version > FORMAT_VERSION:
+            raise TensorgramError(
+                f"{self._folder} is from a newer Tensorgram. Upgrade, or delete it to start anew."
+            )
+        changed = [key for key, value in self._identity.items() if identity.get(key) != value]
+        if changed:
+            was = ", ".join(
+                "another corpus" if key == "corpus" else f"{key}={identity.get(key)}"
+                for key in changed
+            )
+            raise TensorgramError(
+                f"{self._folder} belongs to an unfinished run with {was}. Continue that run, "
+                "choose another hydra.run.dir, or delete this checkpoint to start anew."
+            )
+
+
+def _fingerprint(corpus: Corpus) -> str:
+    checksum = 0
+    for side in (corpus.source, corpus.target):
+        for part in (side.tokens.data, side.offsets.data, json.dumps(side.words).encode()):
+            checksum = zlib.crc32(part, checksum)
+    return f"{checksum:08x}"

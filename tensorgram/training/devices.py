@@ -1,0 +1,106 @@
+"""Where the charts run, and whether they fit there."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import torch
+
+from tensorgram.charts.chart import Chart, choose_backend
+from tensorgram.charts.grammars import GRAMMARS
+from tensorgram.charts.rules import Search
+from tensorgram.corpus.corpus import Corpus
+from tensorgram.errors import TensorgramError
+from tensorgram.estimators.workspace import Ranks, Workspace
+from tensorgram.jit import available_cores, using_threads
+from tensorgram.settings import Settings, beam_width
+
+_TORCH_CPU_BUDGET = 1 << 30  # larger batches are no faster
+_SUGGESTED_BEAMS = (25, 10, 1)
+
+
+def check_device(settings: Settings) -> tuple[torch.device, str]:
+    """The device and back end that the settings mean on this machine."""
+    name = settings.device
+    if name == "auto":
+        name = "cuda" if settings.backend != "numba" and torch.cuda.is_available() else "cpu"
+    kind, _, number = str(name).partition(":")
+    if name != "cpu" and not (kind == "cuda" and (name == kind or number.isdigit())):
+        raise TensorgramError(f"device={name} is not valid. Choose from auto, cpu, cuda, cuda:N.")
+    device = torch.device("cpu")
+    if kind == "cuda":
+        index = int(number or os.environ.get("LOCAL_RANK", 0))
+        if index >= torch.cuda.device_count():
+            raise TensorgramError(
+                f"device={name} needs CUDA device {index}, and torch finds "
+                f"{torch.cuda.device_count()} on this machine. Use device=cpu."
+            )
+        device = torch.device("cuda", index)
+    return device, choose_backend(settings.backend, device)
+
+
+def _local_ranks() -> int:
+    return int(os.environ.get("LOCAL_WORLD_SIZE", 1))
+
+
+@contextmanager
+def computing(settings: Settings, backend: str) -> Iterator[None]:
+    """Give the threads to whichever computes: idle torch threads would spin against the kernels."""
+    threads = settings.threads or max(1, available_cores() // _local_ranks())
+    before = torch.get_num_threads()
+    torch.set_num_threads(1 if backend == "numba" else threads)
+    try:
+        with using_threads(threads), torch.inference_mode(False), torch.enable_grad():
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def workspace(corpus: Corpus, settings: Settings, ranks: Ranks, scratch: Path | None) -> Workspace:
+    """Refuses a corpus whose largest chart would not fit."""
+    device, backend = check_device(settings)
+    search = Search(beam_width(settings.b), settings.ranking == "lookahead")
+    chart = Chart(GRAMMARS[settings.grammar], search, backend)
+    free = _free_memory(device)
+    with computing(settings, backend):
+        _check_fit(corpus, chart, free)
+    budget = free // 2
+    if backend == "torch" and device.type == "cpu":
+        budget = min(budget, _TORCH_CPU_BUDGET)
+    return Workspace(corpus, chart, device, budget, ranks, scratch)
+
+
+def _free_memory(device: torch.device) -> int:
+    if device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return torch.cuda.mem_get_info(device)[0] + cached
+    free = psutil.virtual_memory().available
+    container_limit = Path("/sys/fs/cgroup/memory.max")
+    if container_limit.is_file() and (limit := container_limit.read_text().strip()).isdigit():
+        free = min(free, int(limit))
+    return free // _local_ranks()
+
+
+def _check_fit(corpus: Corpus, chart: Chart, free: int) -> None:
+    if len(corpus) == 0:
+        return
+    n, m = corpus.source.lengths(), corpus.target.lengths()
+    largest = int(np.argmax((n + 1) * (m + 1)))
+    shape = int(n[largest]), int(m[largest])
+    needed = chart.bytes_needed(*shape)
+    if needed <= 0.8 * free:
+        return
+
+    def fits(b: int) -> bool:
+        return replace(chart, search=chart.search._replace(beam=b)).bytes_needed(*shape) < free / 2
+
+    b = next(filter(fits, _SUGGESTED_BEAMS), 1)
+    raise TensorgramError(
+        f"With b={chart.search.beam or 'inf'}, the chart of line {corpus.lines[largest] + 1} "
+        f"({shape[0]} x {shape[1]} tokens) needs {needed / 2**30:,.1f} GiB, and "
+        f"{free / 2**30:.1f} GiB are free. Use b={b}, or lower data.max_length."
+    )

@@ -1,0 +1,62 @@
+"""The training loop, for every grammar and estimator."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from tensorgram.corpus.corpus import Corpus
+from tensorgram.errors import TensorgramError
+from tensorgram.estimators.interface import GRAMMAR, estimator_class
+from tensorgram.estimators.model import Model
+from tensorgram.estimators.workspace import Ranks
+from tensorgram.progress import SILENT, Progress
+from tensorgram.settings import Settings
+from tensorgram.training.checkpoint import Checkpoint, History
+from tensorgram.training.decoding import Decoder
+from tensorgram.training.devices import computing, workspace
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: Model
+    decoder: Decoder  # of the training corpus
+    iterations: History  # of the grammar: log_likelihood and seconds
+    guide_passes: History  # name, log_likelihood and seconds
+
+
+def train(
+    corpus: Corpus,
+    settings: Settings,
+    *,
+    scratch: Path | None = None,
+    checkpoint: Path | None = None,
+    progress: Progress = SILENT,
+    ranks: Ranks | None = None,
+) -> Trained:
+    """What grows with the corpus goes to `scratch`; a stopped run resumes from `checkpoint`."""
+    if len(corpus) == 0:
+        raise TensorgramError("There is nothing to train on. Give pairs with words on both sides.")
+    work = workspace(corpus, settings, ranks or Ranks(), scratch)
+    saved = Checkpoint(checkpoint, corpus, settings, work.ranks) if checkpoint else None
+    with computing(settings, work.chart.backend):
+        estimator = estimator_class(settings.estimator)(work, settings, progress)
+        schedule = estimator.schedule()
+        history = saved.restore(estimator, progress) if saved else []
+        for number in range(len(history), len(schedule)):
+            name, start = schedule[number], time.perf_counter()
+            label = "Iteration" if name == GRAMMAR else name
+            label += f" {schedule[: number + 1].count(name)}/{schedule.count(name)}"
+            with progress.task(label, len(corpus), "pair") as advance:
+                log_likelihood = estimator.run_pass(number, advance)
+            seconds = time.perf_counter() - start
+            history.append({"name": name, "log_likelihood": log_likelihood, "seconds": seconds})
+            if saved:
+                saved.save(estimator, history)
+        model = estimator.model()
+    iterations = [
+        {key: value for key, value in entry.items() if key != "name"}
+        for entry in history
+        if entry["name"] == GRAMMAR
+    ]
+    guide_passes = [entry for entry in history if entry["name"] != GRAMMAR]
+    return Trained(model, Decoder(work, settings, estimator.decoder), iterations, guide_passes)
