@@ -10,7 +10,7 @@ from typing import TextIO
 from tensorgram.cli.stopping import raise_if_stopped
 from tensorgram.progress import Progress
 
-SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_LINES = 10.0
 
 
 def say(message: str, stream: TextIO | None = None) -> None:
@@ -27,11 +27,19 @@ def console_progress() -> Progress:
     return BarProgress() if sys.stderr.isatty() else LineProgress()
 
 
-def duration(seconds: float) -> str:
+def _duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.1f} s"
     minutes = round(seconds / 60)
     return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def _plural(unit: str) -> str:
+    return unit if unit.endswith("s") else f"{unit}s"
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value / 1e6:,.1f} MB" if unit == "B" else f"{value:,.0f} {_plural(unit)}"
 
 
 class BarProgress(Progress):
@@ -41,7 +49,8 @@ class BarProgress(Progress):
 
         tqdm.set_lock(threading.RLock())  # its default lock loads multiprocessing
         scaled = total is None or total >= 1000
-        with tqdm(desc=label, total=total, unit=f" {unit}", unit_scale=scaled) as bar:
+        shown = unit if unit == "B" else f" {_plural(unit)}"
+        with tqdm(desc=label, total=total, unit=shown, unit_scale=scaled) as bar:
 
             def advance(amount: int) -> None:
                 raise_if_stopped()
@@ -69,18 +78,20 @@ class LineProgress(Progress):
             with lock:
                 done += amount
                 now = time.perf_counter()
-                if done and now - last_line >= SECONDS_BETWEEN_LINES:
+                if done and now - last_line >= _SECONDS_BETWEEN_LINES:
                     last_line = now
                     rate = done / (now - started)
-                    left = f", {duration(max(0, total - done) / rate)} left" if total else ""
-                    out_of = f" of {total:,}" if total else ""
-                    self.note(f"{label}: {done:,}{out_of} {unit}, {rate:,.0f} {unit}/s{left}")
+                    line = f"{label}: {_amount(done, unit)}"
+                    if total:
+                        left = _duration(max(0, total - done) / rate)
+                        line += f" ({done / total:.0%}), {left} left"
+                    self.note(f"{line}, {_amount(rate, unit)}/s")
 
         yield advance
         seconds = max(time.perf_counter() - started, 1e-6)
-        self.note(
-            f"{label}: {done:,} {unit} in {duration(seconds)}, {done / seconds:,.0f} {unit}/s"
-        )
+        if unit != "B" or seconds >= 1:  # reading a small file is not worth a line
+            rate = _amount(done / seconds, unit)
+            self.note(f"{label}: {_amount(done, unit)} in {_duration(seconds)}, {rate}/s")
 
     def note(self, message: str) -> None:
         say(message, sys.stderr)

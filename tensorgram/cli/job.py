@@ -11,13 +11,16 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tensorgram.alignments.staging import write_text
 from tensorgram.cli.overrides import key_name
 from tensorgram.cli.plan import PlannedRun
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
+
+if TYPE_CHECKING:
+    from tensorgram.estimators.workspace import Ranks
 
 _OWNER_FILE = ".hydra/command"
 _SCRATCH = ".hydra/scratch"
@@ -29,7 +32,7 @@ class Job:
     folder: Path  # it exists, and no other run is using it
     progress: Progress
     given: frozenset[str]  # the keys on the command line
-    ranks: Any  # the joined ranks if the command is distributed, else None
+    ranks: "Ranks | None"  # None unless the command is distributed
 
     @property
     def rank(self) -> int:
@@ -57,15 +60,15 @@ Runner = Callable[[Any, Job], Outcome]
 
 
 def run_job(
-    runner: Runner, planned: PlannedRun, folder: Path, progress: Progress, ranks: Any
+    runner: Runner, planned: PlannedRun, folder: Path, progress: Progress, ranks: "Ranks | None"
 ) -> Outcome:
     started = time.perf_counter()
     job = Job(folder, progress, frozenset(map(key_name, planned.overrides)), ranks)
     settings_file = folder / ".hydra" / "config.yaml"
     job.scratch.mkdir(parents=True, exist_ok=True)
     try:
-        # An earlier run's settings stay for as long as its results do.
-        if job.rank == 0 and not (folder / "metrics.json").exists():
+        # An earlier run's settings stay until this run has replaced its results.
+        if job.rank == 0 and not settings_file.exists():
             write_text(settings_file, planned.yaml)
         outcome = runner(planned.config, job)
     finally:
@@ -90,7 +93,9 @@ def _strict(value: Any) -> Any:
 
 
 @contextmanager
-def shared_folder(wanted: Path, owner: str, ranks: Any, *, fresh: bool = False) -> Iterator[Path]:
+def shared_folder(
+    wanted: Path, owner: str, ranks: "Ranks | None", *, fresh: bool = False
+) -> Iterator[Path]:
     """Rank 0 claims a folder for the command `owner`, and every rank gets its path."""
     if ranks is not None and ranks.index != 0:
         yield Path(ranks.share(None))

@@ -73,6 +73,8 @@ def _explain(error: Exception, invocation: _Invocation) -> str | None:
     if is_full_disk(error):
         return f"The disk is full. Free some space, then run: {invocation.continuation()}"
     if isinstance(error, TensorgramError):
+        if _has_several_ranks() and isinstance(error.__cause__, RuntimeError):
+            return f"Another process stopped. To continue, run: {invocation.continuation()}"
         return str(error)
     if isinstance(error, MemoryError):
         return "Out of memory. Lower b or data.max_length, or close other programs."

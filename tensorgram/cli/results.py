@@ -77,7 +77,7 @@ def _examples(inputs: Inputs, decoder: Decoder) -> list[Example]:
     corpus, gold, _ = inputs
     pairs = pairs_to_draw(corpus, len(gold))
     examples = []
-    for pair, found in zip(pairs, decoder.inspect(pairs) if pairs else [], strict=True):
+    for pair, found in zip(pairs, decoder.inspect(pairs), strict=True):
         line = int(corpus.lines[pair])
         examples.append(
             Example(

@@ -4,7 +4,7 @@ import json
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tensorgram.alignments.staging import write_text
 from tensorgram.alignments.tables import spreadsheet_cell
@@ -16,11 +16,19 @@ from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
 from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
 
+if TYPE_CHECKING:
+    from tensorgram.estimators.workspace import Ranks
+
 _JOURNAL = ".hydra/finished.json"
 
 
 def run_sweep(
-    name: str, runner: Runner, runs: list[PlannedRun], folder: Path, progress: Progress, ranks: Any
+    name: str,
+    runner: Runner,
+    runs: list[PlannedRun],
+    folder: Path,
+    progress: Progress,
+    ranks: "Ranks | None",
 ) -> None:
     """A stopped sweep keeps a journal of its finished runs, and does not repeat them."""
     leads = ranks is None or ranks.index == 0

@@ -1,10 +1,13 @@
 """`tensorgram train`."""
 
+from dataclasses import replace
+from typing import Any
+
 from tensorgram.cli.configs import TrainConfig
 from tensorgram.cli.inputs import read_inputs
 from tensorgram.cli.job import Job, Outcome
-from tensorgram.cli.preparation import save_preparation
 from tensorgram.cli.results import describe, write_results
+from tensorgram.corpus.settings import DataSettings
 from tensorgram.jit import using_threads
 from tensorgram.training.devices import check_device
 from tensorgram.training.loop import train
@@ -25,12 +28,20 @@ def run(config: TrainConfig, job: Job) -> Outcome:
             ranks=job.ranks,
         )
         if job.rank != 0:
-            for _ in trained.decoder.blocks(job.progress):  # they go to rank 0
-                pass
+            # Take part in decoding. Rank 0 gets the links, and names the pairs to inspect.
+            list(trained.decoder.blocks(job.progress))
+            trained.decoder.inspect([])
             return Outcome({}, [])
         history = {"iterations": trained.iterations, "guide_passes": trained.guide_passes}
-        model = trained.model
+        model = replace(trained.model, preparation=_preparation(config.data))
         outcome = write_results(job, inputs, settings, trained.decoder, model.dictionary(), history)
         model.save(job.folder / "model")
-        save_preparation(job.folder / "model", config.data)
         return outcome
+
+
+def _preparation(data: DataSettings) -> dict[str, Any]:
+    """The data settings that `align` takes over from the model."""
+    # A preset's tokeniser says nothing about the files that the user will bring.
+    tokenize = data.tokenize and data.name == "files"
+    pair = data.pair if tokenize else None
+    return {"lowercase": data.lowercase, "tokenize": tokenize, "pair": pair}

@@ -7,11 +7,11 @@ from tensorgram.cli import console
 def test_plain_lines_give_the_rate_and_the_time_left(monkeypatch, capsys):
     clock = itertools.count(step=6)
     monkeypatch.setattr(console.time, "perf_counter", lambda: next(clock))
-    with console.console_progress().task("Iteration 1", 3600, "pairs") as advance:
+    with console.console_progress().task("Iteration 1", 3600, "pair") as advance:
         for _ in range(3):
             advance(1200)
     assert capsys.readouterr().err.splitlines() == [
-        "Iteration 1: 2,400 of 3,600 pairs, 200 pairs/s, 6.0 s left",
+        "Iteration 1: 2,400 pairs (67%), 6.0 s left, 200 pairs/s",
         "Iteration 1: 3,600 pairs in 24.0 s, 150 pairs/s",
     ]
 

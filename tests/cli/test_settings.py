@@ -48,7 +48,7 @@ def test_values_reach_the_settings():
 
 
 def test_the_groups_offer_every_choice():
-    offered = {group.name: {p.stem for p in group.iterdir()} for group in CONF.glob("*/")}
+    offered = {group.name: {p.stem for p in group.glob("*.yaml")} for group in CONF.iterdir()}
     assert offered["data"] == set(NAMES)
     assert offered["grammar"] == set(CHOICES["grammar"])
     assert offered["estimator"] == set(CHOICES["estimator"])
