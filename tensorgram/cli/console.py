@@ -1,5 +1,6 @@
 """Progress on standard error: bars on a terminal, plain lines elsewhere."""
 
+import shutil
 import sys
 import threading
 import time
@@ -50,7 +51,11 @@ class BarProgress(Progress):
         tqdm.set_lock(threading.RLock())  # its default lock loads multiprocessing
         scaled = total is None or total >= 1000
         shown = unit if unit == "B" else f" {_plural(unit)}"
-        with tqdm(desc=label, total=total, unit=shown, unit_scale=scaled) as bar:
+        # tqdm draws nothing on a terminal that reports no size, as those of containers can.
+        width = (shutil.get_terminal_size().columns or 80) - 1
+        with tqdm(
+            desc=label, total=total, unit=shown, unit_scale=scaled, ncols=width, nrows=24
+        ) as bar:
 
             def advance(amount: int) -> None:
                 raise_if_stopped()

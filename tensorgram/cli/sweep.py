@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numba.core.event import install_timer
+
 from tensorgram.alignments.staging import write_text
 from tensorgram.alignments.tables import spreadsheet_cell
 from tensorgram.cli.console import say
@@ -43,8 +45,14 @@ def run_sweep(
         progress.note(f"Run {number} of {len(runs)}: {label}{again}")
         try:
             if not again:
-                with shared_folder(folder / run.subfolder, name, ranks) as subfolder:
-                    finished[identity] = run_job(runner, run, subfolder, progress, ranks).metrics
+                # Whichever run first needs a kernel loads or compiles it: leave that time out.
+                loading: list[float] = []
+                with (
+                    shared_folder(folder / run.subfolder, name, ranks) as subfolder,
+                    install_timer("numba:compiler_lock", loading.append),
+                ):
+                    metrics = run_job(runner, run, subfolder, progress, ranks).metrics
+                finished[identity] = {**metrics, "seconds": metrics["seconds"] - sum(loading)}
                 if leads:
                     write_text(folder / _JOURNAL, json.dumps(finished))
         except TensorgramError as error:

@@ -31,7 +31,7 @@ td { overflow-wrap: anywhere; unicode-bidi: plaintext; min-width: 4em; }
 svg { display: block; }
 svg text { font-size: 12px; fill: #1c2430; }
 .rule { stroke: #e2e7ee; fill: none; }
-.posterior { fill: #5b9be6; }
+.posterior { fill: #7fb4f2; }
 .link { fill: #10233f; }
 .sure, .possible { fill: none; stroke: #c2255c; stroke-width: 1.5; }
 .possible { stroke-dasharray: 2 2; stroke-width: 1; }

@@ -44,7 +44,9 @@ def sweep_page(runs: Sequence[SweepRun]) -> str:
         axis = "b" if "b" in runs[0].swept else next(iter(runs[0].swept))
         names = [name for name in _measure_names(runs) if name not in _TABLE_ONLY]
         plots = figures(_plot(runs, name, axis) for name in names)
-        sections.insert(0, section(f"Against {axis}", "Each point is one run.", plots))
+        sections.insert(
+            0, section(f"Against {axis}", "Times leave out start-up and loading kernels.", plots)
+        )
     return page("Tensorgram sweep", sections)
 
 

@@ -3,6 +3,7 @@ import errno
 import os
 import shlex
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -212,3 +213,22 @@ def test_ctrl_c_in_a_real_process():
     (run,) = Path("outputs").glob("*/*")
     assert process.returncode == 130 and "Traceback" not in rest
     assert rest.endswith(f"To continue, run: {shlex.join(command)} hydra.run.dir={run}\n")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="tested with gloo on Linux")
+def test_torchrun_writes_one_folder_and_one_summary(cli):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    launcher = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
+    launcher += ["--master-addr=127.0.0.1", f"--master-port={port}"]
+    command = [*launcher, ROOT / "train.py", *FILES, *QUICK, "device=cpu"]
+    cli("train", *FILES, *QUICK, "device=cpu", "hydra.run.dir=alone")
+    result = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600)
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.count("Aligned 57 pairs") == result.stderr.count("Training on") == 1
+    (run,) = Path("outputs").glob("*/*")
+    assert {path.name for path in run.iterdir()} == {p.name for p in Path("alone").iterdir()}
+    shared, alone = lines_of(run / "alignments.txt"), lines_of("alone/alignments.txt")
+    assert sum(a != b for a, b in zip(shared, alone, strict=True)) <= 2  # sums round differently
