@@ -1,6 +1,8 @@
 import csv
 import errno
+import math
 import os
+import random
 import shlex
 import signal
 import socket
@@ -94,6 +96,48 @@ def test_the_demo_needs_no_file_and_picks_its_own_folder(cli, metrics):
     cli("train", "data.size=30", *QUICK)
     (run,) = Path("outputs").glob("*/*")
     assert len(lines_of(run / "tokens.src")) == metrics(run)["pairs"] == 30
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_arbitrary_unicode_keeps_lines_and_ranges(cli, seed):
+    rng = random.Random(seed)
+    awkward = [*"   \t\x0b\x0c\x85\xa0\u2028\u202e\ufeff\u0301<>&|'", " ||| ", " a ", " b "]
+
+    def line():
+        pieces = [rng.choice(awkward) for _ in range(rng.choice([0, 8, 20]))]
+        pieces += [chr(rng.choice([rng.randint(0x21, 0xD7FF), 0x1F642])) for _ in pieces]
+        rng.shuffle(pieces)
+        return "".join(pieces)
+
+    sides = [["a b"] + [line() for _ in range(40)] for _ in range(2)]
+    write_lines("s", sides[0])
+    write_lines("t", sides[1])
+    cli("train", "data.source=s", "data.target=t", *QUICK, "hydra.run.dir=run")
+    links, scores = lines_of("run/alignments.txt"), lines_of("run/pair-scores.txt")
+    kept = []
+    for *pair, found, score in zip(*sides, links, scores, strict=True):
+        n, m = (len(list(filter(None, text.replace("\t", " ").split(" ")))) for text in pair)
+        assert set(found.split()) <= {f"{i}-{j}" for i in range(n) for j in range(m)}
+        assert math.isfinite(float(score))
+        if float(score) != -1000:
+            kept.append((n, m, found))
+    exported = ["corpus.src", "corpus.tgt", "model/aligned.tensorgram"]
+    assert len(kept) > 5 and kept == [
+        (len(source.split(" ")), len(target.split(" ")), found)
+        for source, target, found in zip(
+            *(lines_of(f"run/moses/{n}") for n in exported), strict=True
+        )
+    ]
+
+
+def test_a_preset_from_a_local_folder(cli, metrics, monkeypatch):
+    monkeypatch.setenv("TENSORGRAM_CACHE", str(Path("cache").absolute()))
+    Path("root").mkdir()
+    write_lines("root/europarl-v3.fr-en.fr", ["Le chat dort.", "mot " * 11])
+    write_lines("root/europarl-v3.fr-en.en", ["The cat sleeps.", "word " * 11])
+    cli("train", "data=wmt08_max10", "data.root=root", "hydra.run.dir=run")
+    assert lines_of("run/moses/corpus.src") == ["le chat dort ."]
+    assert metrics("run")["estimator"] == "em"
 
 
 def test_align_repeats_the_links_of_training(cli, metrics):
