@@ -158,7 +158,7 @@ def store_terminal_counts(
 @inline
 def span_index(start: int, stop: int, length: int) -> int:
     """Number the spans of a sentence row by row, without gaps."""
-    return start * length - start * (start - 1) // 2 + stop
+    return start * length - (start * (start - 1) >> 1) + stop
 
 
 def span_count(length: int) -> int:

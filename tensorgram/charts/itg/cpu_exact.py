@@ -4,7 +4,7 @@ Each source span (s, t) owns an upper triangular matrix of target spans (u, v), 
 (`_cell`). Splitting the source at i multiplies two such matrices: left by right for the straight
 rule, right by left for the inverted one. All empty source spans share matrix 0, the gaps; a gap
 joins its sibling by either rule, within the sibling's own matrix. The chart holds the inside
-matrices, then the outside ones, then two for the sums of each rule.
+matrices, then the outside ones, then three blocks of partial sums.
 """
 
 import math
@@ -41,13 +41,13 @@ from tensorgram.jit import inline, kernel
 from tensorgram.simd import LANES, MAX, SUM, Lanes, Pointer, add_product, fma, load, offset, store
 
 KINDS = LAYOUT[:2]
+BY_GAP = 2
 
 
 class Chart(NamedTuple):
     inside: Pointer
     outside: Pointer
-    by_straight: Pointer
-    by_inverted: Pointer
+    sums: Pointer  # over siblings by the straight rule, by the inverted rule, and over gaps
     n: int
     m: int
     last: int  # the last block of a row
@@ -55,7 +55,7 @@ class Chart(NamedTuple):
 
 
 def chart_size(n: int, m: int) -> int:
-    return (2 * (span_count(n - 1) + 1) + 2) * span_count(m // SIDE) * SIDE * SIDE
+    return (2 * (span_count(n - 1) + 1) * span_count(m // SIDE) + 3) * SIDE * SIDE
 
 
 def run(job: Job) -> None:
@@ -67,8 +67,7 @@ def _lay_out(memory: Pointer, n: int, m: int) -> Chart:
     last = m // SIDE
     size = (span_index(last, last, last) + 1) * BLOCK
     half = (n * (n + 1) // 2 + 1) * size
-    sums = offset(memory, 2 * half)
-    return Chart(memory, offset(memory, half), sums, offset(sums, size), n, m, last, size)
+    return Chart(memory, offset(memory, half), offset(memory, 2 * half), n, m, last, size)
 
 
 @inline
@@ -87,154 +86,171 @@ def _cell(chart: Chart, u: int, v: int) -> int:
 
 
 @inline
-def _split_source(semiring: bool | None, chart: Chart, s: int, t: int) -> None:
-    """Sum, for each rule, the splits of (s, t) that leave source tokens on both sides."""
-    for row in range(chart.last + 1):
-        for column in range(row, chart.last + 1):
-            for inverts in range(2):
-                total = blocks.zero_block(chart.inside)
-                for i in range(s + 1, t):
-                    left, right = _matrix(chart, s, i), _matrix(chart, i, t)
-                    first, second = (right, left) if inverts else (left, right)
-                    for middle in range(row, column + 1):
-                        x = offset(chart.inside, first + _block(chart, row, middle))
-                        y = offset(chart.inside, second + _block(chart, middle, column))
-                        total = blocks.add_whole(
-                            semiring, total, x, y, row == middle, middle == column
-                        )
-                sums = chart.by_inverted if inverts else chart.by_straight
-                blocks.store_block(offset(sums, _block(chart, row, column)), total)
+def _in_block(a: int, b: int) -> int:
+    return (a * SIDE + b) * LANES
 
 
 @inline
-def _inside_matrix(semiring: bool | None, chart: Chart, weights: Rules, s: int, t: int) -> None:
+def _inside_gaps(semiring: bool | None, chart: Chart, weights: Rules, either: Lanes) -> None:
+    lanes.clear(chart.inside, chart.size // LANES)
+    for u in range(chart.m - 1, -1, -1):
+        store(chart.inside, _cell(chart, u, u + 1), load(weights.target, singleton_at(u, 1)))
+        for v in range(u + 2, chart.m + 1):
+            total = simd.splat(chart.inside, 0.0)
+            for j in range(u + 1, v):
+                head = load(chart.inside, _cell(chart, u, j))
+                total = add_product(semiring, total, head, load(chart.inside, _cell(chart, j, v)))
+            store(chart.inside, _cell(chart, u, v), either * total)
+
+
+@inline
+def _sum_children(
+    semiring: bool | None, chart: Chart, s: int, t: int, row: int, column: int
+) -> None:
+    """Set the partial sums of one block from all the blocks that are finished."""
+    for part in range(3):
+        total = blocks.zero_block(chart.inside)
+        for k in range(2 if part == BY_GAP else t - s - 1):
+            if part == BY_GAP:
+                left, right, swapped = 0, _matrix(chart, s, t), k == 1
+                start, stop = row + 1 - k, column + 1 - k
+            else:
+                left, right = _matrix(chart, s, s + 1 + k), _matrix(chart, s + 1 + k, t)
+                swapped, start, stop = part == 1, row, column + 1
+            first, second = (right, left) if swapped else (left, right)
+            for middle in range(start, stop):
+                x = offset(chart.inside, first + _block(chart, row, middle))
+                y = offset(chart.inside, second + _block(chart, middle, column))
+                blocks.add_whole(semiring, total, x, y, row == middle, middle == column)
+        blocks.copy_block(offset(chart.sums, part * BLOCK), total)
+
+
+@inline
+def _finish_inside_block(
+    semiring: bool | None, chart: Chart, weights: Rules, here: Pointer, row: int, column: int
+) -> None:
+    """Add the partial sums, and the gaps that join two cells of this same block."""
     straight, inverted = load(weights.structure, 0), load(weights.structure, LANES)
     either = add_product(semiring, straight, inverted, 1.0)
-    here, gaps, m = offset(chart.inside, _matrix(chart, s, t)), chart.inside, chart.m
-    zero = simd.splat(here, 0.0)
-    _split_source(semiring, chart, s, t)
-    lanes.clear(here, chart.size // LANES)
-    for width in range(m + 1):
-        for u in range(m - width + 1):
-            v, at = u + width, _cell(chart, u, u + width)
-            gap_first = gap_second = zero
-            for j in range(u + 1, v):
-                head, tail = _cell(chart, u, j), _cell(chart, j, v)
-                gap_first = add_product(semiring, gap_first, load(gaps, head), load(here, tail))
-                gap_second = add_product(semiring, gap_second, load(here, head), load(gaps, tail))
-            if s == t:
-                cell = (
-                    load(weights.target, singleton_at(u, 1)) if width == 1 else either * gap_first
-                )
-                store(here, at, cell)
-                continue
-            gap = load(gaps, at)
-            gap_first = add_product(semiring, gap_first, gap, load(here, _cell(chart, v, v)))
-            gap_second = add_product(semiring, gap_second, gap, load(here, _cell(chart, u, u)))
-            cell = add_product(semiring, either * gap_first, either, gap_second)
-            cell = add_product(semiring, cell, straight, load(chart.by_straight, at))
-            cell = add_product(semiring, cell, inverted, load(chart.by_inverted, at))
-            if t - s == 1 and width == 0:
-                cell = load(weights.source, singleton_at(s, 1))
-            elif t - s == 1 and width == 1:
-                cell = add_product(semiring, cell, load(weights.pair, pair_at(s, u, m, 1)), 1.0)
-            store(here, at, cell)
+    gaps_before = offset(chart.inside, _block(chart, row, row))
+    gaps_after = offset(chart.inside, _block(chart, column, column))
+    for a in range(SIDE - 1, -1, -1):
+        for b in range(SIDE):
+            at = _in_block(a, b)
+            by_gap = load(chart.sums, BY_GAP * BLOCK + at)
+            for k in range(a + 1, SIDE):
+                gap = load(gaps_before, _in_block(a, k))
+                by_gap = add_product(semiring, by_gap, gap, load(here, _in_block(k, b)))
+            for k in range(b):
+                gap = load(gaps_after, _in_block(k, b))
+                by_gap = add_product(semiring, by_gap, gap, load(here, _in_block(a, k)))
+            cell = add_product(semiring, load(here, at), straight, load(chart.sums, at))
+            cell = add_product(semiring, cell, inverted, load(chart.sums, BLOCK + at))
+            store(here, at, add_product(semiring, cell, either, by_gap))
 
 
 @inline
 def _inside(semiring: bool | None, chart: Chart, weights: Rules) -> None:
-    for width in range(chart.n + 1):
-        for s in range(chart.n - width + 1 if width else 1):
-            _inside_matrix(semiring, chart, weights, s, s + width)
+    straight, inverted = load(weights.structure, 0), load(weights.structure, LANES)
+    _inside_gaps(semiring, chart, weights, add_product(semiring, straight, inverted, 1.0))
+    for s in range(chart.n - 1, -1, -1):
+        for t in range(s + 1, chart.n + 1):
+            matrix = offset(chart.inside, _matrix(chart, s, t))
+            lanes.clear(matrix, chart.size // LANES)
+            for u in range(chart.m + 1 if t - s == 1 else 0):
+                store(matrix, _cell(chart, u, u), load(weights.source, singleton_at(s, 1)))
+                if u < chart.m:
+                    pair = load(weights.pair, pair_at(s, u, chart.m, 1))
+                    store(matrix, _cell(chart, u, u + 1), pair)
+            for row in range(chart.last, -1, -1):
+                for column in range(row, chart.last + 1):
+                    _sum_children(semiring, chart, s, t, row, column)
+                    here = offset(matrix, _block(chart, row, column))
+                    _finish_inside_block(semiring, chart, weights, here, row, column)
 
 
 @inline
-def _pull_block(
-    chart: Chart, total: blocks.Block, spans: tuple[int, int], row: int, column: int, first: bool
-) -> blocks.Block:
-    """Add a parent's outside times a sibling's inside, for the first or second target half."""
-    parent, sibling = offset(chart.outside, spans[0]), offset(chart.inside, spans[1])
-    if first:
-        for end in range(column, chart.last + 1):
-            x, y = (
-                offset(parent, _block(chart, row, end)),
-                offset(sibling, _block(chart, column, end)),
-            )
-            total = blocks.add_first(SUM, total, x, y, row == column, column == end)
-    else:
-        for start in range(row + 1):
-            x = offset(parent, _block(chart, start, column))
-            y = offset(sibling, _block(chart, start, row))
-            total = blocks.add_second(SUM, total, x, y, start == row, row == column)
-    return total
-
-
-@inline
-def _pull_from_parents(chart: Chart, s: int, t: int) -> None:
-    """Sum, for each rule, over the parents with more source tokens than (s, t)."""
-    # A gap's sibling is any matrix, and shares it with their parent.
+def _sum_parents(chart: Chart, s: int, t: int, row: int, column: int) -> None:
+    """Set the partial sums of one block: parents' outside weights times siblings' inside ones."""
+    # A gap's sibling is any other matrix, and shares it with their parent.
     parents = chart.n * (chart.n + 1) // 2 if s == t else s + chart.n - t
-    for row in range(chart.last + 1):
-        for column in range(row, chart.last + 1):
-            for inverts in range(2):
-                total = blocks.zero_block(chart.inside)
-                for k in range(parents):
-                    end = t + 1 + k - s
-                    if s == t:
-                        spans, is_left = ((k + 1) * chart.size, (k + 1) * chart.size), True
-                    elif k < s:
-                        spans, is_left = (_matrix(chart, k, t), _matrix(chart, k, s)), False
-                    else:
-                        spans, is_left = (_matrix(chart, s, end), _matrix(chart, t, end)), True
-                    total = _pull_block(chart, total, spans, row, column, is_left != inverts)
-                sums = chart.by_inverted if inverts else chart.by_straight
-                blocks.store_block(offset(sums, _block(chart, row, column)), total)
+    for part in range(3):
+        total = blocks.zero_block(chart.inside)
+        for k in range(2 if part == BY_GAP else parents):
+            own = int(part == BY_GAP)  # this block itself is not finished
+            if part == BY_GAP:
+                parent, sibling, comes_first = _matrix(chart, s, t), 0, k == 0
+            elif s == t:
+                parent = sibling = (k + 1) * chart.size
+                comes_first = part == 0
+            elif k < s:
+                parent, sibling, comes_first = _matrix(chart, k, t), _matrix(chart, k, s), part == 1
+            else:
+                end = t + 1 + k - s
+                parent, sibling = _matrix(chart, s, end), _matrix(chart, t, end)
+                comes_first = part == 0
+            if comes_first:
+                for block in range(column + own, chart.last + 1):
+                    x = offset(chart.outside, parent + _block(chart, row, block))
+                    y = offset(chart.inside, sibling + _block(chart, column, block))
+                    blocks.add_first(SUM, total, x, y, row == column, column == block)
+            else:
+                for block in range(row + 1 - own):
+                    x = offset(chart.outside, parent + _block(chart, block, column))
+                    y = offset(chart.inside, sibling + _block(chart, block, row))
+                    blocks.add_second(SUM, total, x, y, block == row, row == column)
+        blocks.copy_block(offset(chart.sums, part * BLOCK), total)
 
 
 @inline
-def _beside_gaps(chart: Chart, outside: Pointer, u: int, v: int) -> Lanes:
-    """Sum over the parents that add only target tokens to (u, v)."""
-    before = after = simd.splat(outside, 0.0)
-    for j in range(u):
-        before = fma(
-            load(outside, _cell(chart, j, v)), load(chart.inside, _cell(chart, j, u)), before
-        )
-    for j in range(v + 1, chart.m + 1):
-        after = fma(
-            load(outside, _cell(chart, u, j)), load(chart.inside, _cell(chart, v, j)), after
-        )
-    return before + after
+def _finish_outside_block(
+    chart: Chart, weights: Rules, slopes: Rules, matrix: int, row: int, column: int
+) -> None:
+    """Add the partial sums and the parents within this block, which on entry holds root seeds."""
+    straight, inverted = load(weights.structure, 0), load(weights.structure, LANES)
+    here = offset(chart.outside, matrix + _block(chart, row, column))
+    inside = offset(chart.inside, matrix + _block(chart, row, column))
+    gaps_before = offset(chart.inside, _block(chart, row, row))
+    gaps_after = offset(chart.inside, _block(chart, column, column))
+    straight_slope = inverted_slope = simd.splat(here, 0.0)
+    for a in range(SIDE):
+        for b in range(SIDE - 1, -1, -1):
+            if row == column and b < a:
+                continue
+            at = _in_block(a, b)
+            by_gap = load(chart.sums, BY_GAP * BLOCK + at)
+            for k in range(a):
+                gap = load(gaps_before, _in_block(k, a))
+                by_gap = fma(gap, load(here, _in_block(k, b)), by_gap)
+            for k in range(b + 1, SIDE):
+                by_gap = fma(load(gaps_after, _in_block(b, k)), load(here, _in_block(a, k)), by_gap)
+            by_straight, by_inverted = load(chart.sums, at), load(chart.sums, BLOCK + at)
+            if matrix == 0:  # a gap comes first or second, and either rule can put it there
+                by_straight = by_inverted = by_straight + by_inverted
+            by_straight, by_inverted = by_straight + by_gap, by_inverted + by_gap
+            store(here, at, fma(straight, by_straight, fma(inverted, by_inverted, load(here, at))))
+            straight_slope = fma(by_straight, load(inside, at), straight_slope)
+            inverted_slope = fma(by_inverted, load(inside, at), inverted_slope)
+    # Each binary node is met twice, once from either child.
+    add_to(slopes.structure, 0, straight_slope, 0.5)
+    add_to(slopes.structure, LANES, inverted_slope, 0.5)
 
 
 @inline
 def _outside_matrix(chart: Chart, weights: Rules, slopes: Rules, s: int, t: int) -> None:
-    """Complete the outside weights of (s, t), which on entry hold the roots' seeds."""
-    straight, inverted = load(weights.structure, 0), load(weights.structure, LANES)
-    here, m = offset(chart.outside, _matrix(chart, s, t)), chart.m
-    _pull_from_parents(chart, s, t)
-    straight_slope = inverted_slope = simd.splat(here, 0.0)
-    for width in range(m, -1, -1):
-        for u in range(m - width + 1):
-            at = _cell(chart, u, u + width)
-            by_straight, by_inverted = load(chart.by_straight, at), load(chart.by_inverted, at)
-            if s == t:  # the sums are those of a gap that comes first, and second
-                by_straight = by_inverted = by_straight + by_inverted
-            gaps = _beside_gaps(chart, here, u, u + width)
-            by_straight, by_inverted = by_straight + gaps, by_inverted + gaps
-            cell = fma(straight, by_straight, fma(inverted, by_inverted, load(here, at)))
-            store(here, at, cell)
-            inside = load(chart.inside, _matrix(chart, s, t) + at)
-            straight_slope = fma(by_straight, inside, straight_slope)
-            inverted_slope = fma(by_inverted, inside, inverted_slope)
-            if t - s == 1 and width == 1:
-                store(slopes.pair, pair_at(s, u, m, 1), cell)
-            elif t - s == 1 and width == 0:
-                add_to(slopes.source, singleton_at(s, 1), cell, 1.0)
-            elif s == t and width == 1:
-                store(slopes.target, singleton_at(u, 1), cell)
-    # Each binary node is met twice, once from either child.
-    add_to(slopes.structure, 0, straight_slope, 0.5)
-    add_to(slopes.structure, LANES, inverted_slope, 0.5)
+    matrix, m = _matrix(chart, s, t), chart.m
+    for row in range(chart.last + 1):
+        for column in range(chart.last, row - 1, -1):
+            _sum_parents(chart, s, t, row, column)
+            _finish_outside_block(chart, weights, slopes, matrix, row, column)
+    here = offset(chart.outside, matrix)
+    for u in range(m + 1 if t - s <= 1 else 0):
+        if s < t:
+            add_to(slopes.source, singleton_at(s, 1), load(here, _cell(chart, u, u)), 1.0)
+        if u < m:
+            leaves = slopes.pair if s < t else slopes.target
+            at = pair_at(s, u, m, 1) if s < t else singleton_at(u, 1)
+            store(leaves, at, load(here, _cell(chart, u, u + 1)))
 
 
 @inline
@@ -250,9 +266,9 @@ def _outside(job: Job, rows: NDArray[np.int64], chart: Chart, group: Group) -> N
     for lane, row in enumerate(rows):
         root = _root_at(job, row, lane, chart)
         chart.outside[root] = 1.0 / chart.inside[root]
-    for width in range(chart.n, -1, -1):
-        for s in range(chart.n - width + 1 if width else 1):
-            _outside_matrix(chart, weights, slopes, s, s + width)
+    for s in range(chart.n + 1):
+        for t in range(chart.n, min(s, chart.n - 1), -1):  # the gaps come last, as (n, n)
+            _outside_matrix(chart, weights, slopes, s, t)
     for lane, row in enumerate(rows):
         for kind in range(2):
             at = kind * LANES + lane

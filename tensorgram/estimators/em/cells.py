@@ -11,6 +11,7 @@ from tensorgram.estimators.workspace import Workspace
 from tensorgram.jit import in_ranges, in_threads, inline, kernel, thread_count
 from tensorgram.simd import Pointer
 
+_QUEUE = 1024
 _AHEAD = 24  # cells between asking for an entry's cache line and using it
 
 
@@ -93,24 +94,52 @@ def _scatter_add(
 ) -> None:
     table, cells = simd.pointer(table_array), simd.pointer(cell_array)
     _, rows, columns, kinds = counts.shape
+    live = np.empty((_QUEUE + columns, 2), np.int64)  # entry and count, both as array offsets
+    queue, values, waiting = simd.pointer(live), simd.pointer(counts), 0
     for pair in range(len(lengths)):
         n, m = lengths[pair, 0], lengths[pair, 1]
         for i in range(n):
             if owners[pair, i] != thread:
                 continue
-            row = simd.offset(simd.pointer(counts), (pair * rows + i) * columns * kinds)
-            entries = simd.offset(cells, cell_starts[pair] + i * m)
-            # A beam leaves most of a long row at zero; skip those stretches a vector at a time.
-            for begin in range(0, m * kinds, simd.LANES):
-                end = min(begin + simd.LANES, m * kinds)
-                if end - begin == simd.LANES and simd.count_above(simd.load(row, begin), 0.0) == 0:
-                    continue
-                if kinds == 4:
-                    for rule in range(begin, end):
-                        table[4 * entries[rule >> 2] + (rule & 3)] += row[rule]
-                else:
-                    for rule in range(begin, end):
-                        table[kinds * entries[rule // kinds] + rule % kinds] += row[rule]
+            first, entries = (
+                (pair * rows + i) * columns,
+                simd.offset(cells, cell_starts[pair] + i * m),
+            )
+            # A beam leaves most cells at zero. Queueing the others avoids an unpredictable branch.
+            for j in range(m):
+                at = (first + j) * kinds
+                queue[2 * waiting], queue[2 * waiting + 1] = entries[j] * kinds, at
+                waiting += (
+                    _total(values, at, 4) > 0 if kinds == 4 else _total(values, at, kinds) > 0
+                )
+            if waiting >= _QUEUE:
+                _add_queued(table, values, live, waiting, kinds)
+                waiting = 0
+    _add_queued(table, values, live, waiting, kinds)
+
+
+@inline
+def _total(values: Pointer, start: int, count: int) -> float:
+    total = values[start]
+    for kind in range(1, count):
+        total += values[start + kind]
+    return total
+
+
+@inline
+def _add_queued(
+    table: Pointer, values: Pointer, live: NDArray[np.int64], count: int, kinds: int
+) -> None:
+    queue = simd.pointer(live)
+    for place in range(count):
+        simd.prefetch(table, queue[2 * min(place + _AHEAD, count - 1)])
+        to, added = simd.offset(table, queue[2 * place]), simd.offset(values, queue[2 * place + 1])
+        if kinds == 4:
+            for kind in range(4):
+                to[kind] += added[kind]
+        else:
+            for kind in range(kinds):
+                to[kind] += added[kind]
 
 
 @kernel
