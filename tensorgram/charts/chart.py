@@ -8,23 +8,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from tensorgram.charts.choice import choose_backend as choose_backend
 from tensorgram.charts.grammars import Grammar
 from tensorgram.charts.rules import NO_RULE, Parse, Rules, Search
 from tensorgram.charts.tree import Tree
-from tensorgram.errors import TensorgramError
 
 
 def backend_module(name: str) -> ModuleType:
     """Each has `parse` and `bytes_needed`, and is imported when first used."""
     return importlib.import_module(f"tensorgram.charts.{name}_backend")
-
-
-def choose_backend(name: str, device: torch.device) -> str:
-    if name == "auto":
-        return "numba" if device.type == "cpu" else "torch"
-    if name == "numba" and device.type != "cpu":
-        raise TensorgramError(f"backend=numba runs on the CPU, not on {device}. Use backend=auto.")
-    return name
 
 
 @dataclass(frozen=True)

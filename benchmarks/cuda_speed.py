@@ -1,0 +1,85 @@
+"""Time the Triton kernels on a GPU, beside torch on that GPU and Numba on the CPU.
+
+python -m benchmarks.cuda_speed
+"""
+
+import argparse
+import statistics
+import time
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from tensorgram.charts.chart import Chart, choose_backend
+from tensorgram.charts.grammars import GRAMMARS, Grammar
+from tensorgram.charts.rules import Rules, Search
+from tensorgram.jit import thread_count
+
+#: Tokens a side, and the beam
+CASES = ((10, None), (20, None), (20, 25), (50, 25), (100, 25))
+BUDGET = 4 << 30  # bytes for the charts of one batch
+REPEATS = 3
+
+
+def sentence_like(grammar: Grammar, pairs: int, size: int) -> Rules:
+    """Seeded log weights that favour links near the diagonal."""
+    draw = partial(torch.randn, generator=torch.Generator().manual_seed(0))
+    pair_kinds, singleton_kinds, structural_kinds = grammar.layout[:3]
+    distance = (torch.arange(size)[:, None] - torch.arange(size)).abs().log1p()
+    pair = 2 * draw(pairs, size, size, 1) - 3 * distance[..., None] - 4
+    source, target = draw(2, pairs, size, singleton_kinds) - 6
+    structure = torch.full((pairs, structural_kinds), -1.0)
+    return Rules(pair.repeat(1, 1, 1, pair_kinds), source, target, structure)
+
+
+def measure(chart: Chart, weights: Rules, device: torch.device) -> tuple[str, Tensor]:
+    """Median microseconds a pair for log Z and counts, after a run that compiles; and log Z."""
+    pairs, size = weights.source.shape[:2]
+    while pairs > 1 and chart.bytes_needed(size, size, pairs) > BUDGET:
+        pairs //= 2
+    weights = Rules(*(part[:pairs].to(device) for part in weights))
+    lengths, seconds = torch.full((pairs, 2), size), []
+    for _ in range(1 + REPEATS):
+        start = time.perf_counter()
+        log_z = chart.parse(weights, lengths, counts=True).log_z.cpu()  # waits for the device
+        seconds.append(time.perf_counter() - start)
+    return f"{statistics.median(seconds[1:]) / pairs * 1e6:,.1f} ({pairs})", log_z
+
+
+def compare(name: str, size: int, beam: int | None, pairs: int, device: torch.device) -> str:
+    grammar, search = GRAMMARS[name], Search(beam, True)
+    weights = sentence_like(grammar, pairs, size)
+    runs = (("triton", device), ("torch", device), ("numba", torch.device("cpu")))
+    times, (ours, _, theirs) = zip(
+        *(measure(Chart(grammar, search, backend), weights, where) for backend, where in runs),
+        strict=True,
+    )
+    shared = min(len(ours), len(theirs))
+    gap = (ours[:shared] - theirs[:shared]).abs().max()
+    return f"| {name} | {size} | {beam or 'inf'} | {' | '.join(times)} | {gap:.0e} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pairs", type=int, default=4096, help="the most pairs in a batch")
+    pairs = parser.parse_args().pairs
+    if pairs < 1:
+        parser.error("--pairs must be at least 1")
+    if not torch.cuda.is_available():
+        print("Skipped: this benchmark needs a CUDA device, and torch finds none.")
+        return
+    device = torch.device("cuda", torch.cuda.current_device())
+    if choose_backend("auto", device) != "triton":
+        raise SystemExit("Triton is not installed, or its kernels failed their check.")
+    print(f"{torch.cuda.get_device_name(device)}; Numba on {thread_count()} threads.")
+    print("Microseconds a pair (pairs in the batch), and how far log Z lies from Numba's.\n")
+    print("| grammar | tokens | b | triton | torch | numba | log Z |")
+    print("|---|---|---|---|---|---|---|")
+    for name in GRAMMARS:
+        for size, beam in CASES:
+            print(compare(name, size, beam, pairs, device), flush=True)
+
+
+if __name__ == "__main__":
+    main()
