@@ -16,9 +16,9 @@ ROUNDS = 3
 def balanced(weights: Rules) -> Rules:
     """Rescale log weights whose padding is -inf. Each terminal counts as its strongest kind."""
     pair, source, target = (part.amax(-1) for part in weights[:3])
-    # Dividing by the row and column maxima first keeps every exponential in range.
-    x = _negated(torch.cat([pair, source[:, :, None]], dim=2).amax(2))
-    y = _negated(torch.cat([pair + x[:, :, None], target[:, None]], dim=1).amax(1))
+    # Start with each word pair's weight split evenly between its tokens. A few rounds cannot undo
+    # a lopsided start, under which the beam would favour skipping the tokens of one side.
+    y = _negated(torch.cat([pair / 2, target[:, None]], dim=1).amax(1))
     for _ in range(ROUNDS):
         x = _negated(source.logaddexp((pair + y[:, None]).logsumexp(2)))
         y = _negated(target.logaddexp((pair + x[:, :, None]).logsumexp(1)))

@@ -74,24 +74,24 @@ def balance(
 
 @inline
 def _leave_log_space(n: int, width: int, at: Balance) -> None:
-    """Divide by each row's maximum, then by each column's, and exponentiate."""
+    """Set the starting column scales, divide by each row's maximum, and exponentiate."""
     for j in range(0, width, LANES):
-        store(at.y, j, load(at.target_alone, j))
-    for i in range(n):
-        top = simd.splat(at.grid, at.source_alone[i])
-        for j in range(0, width, LANES):
-            top = maximum(top, load(at.grid, i * width + j))
-        row_top = lane_max(top)
-        at.x[i] = -row_top if row_top > -math.inf else 0.0
-        at.source_alone[i] = math.exp(at.source_alone[i] + at.x[i])
-        for j in range(0, width, LANES):
-            store(at.y, j, maximum(load(at.y, j), load(at.grid, i * width + j) + at.x[i]))
+        top = load(at.target_alone, j)
+        for i in range(n):
+            top = maximum(load(at.grid, i * width + j) * 0.5, top)
+        store(at.y, j, top)
     for j in range(width):
         at.y[j] = -at.y[j] if at.y[j] > -math.inf else 0.0
     for j in range(0, width, LANES):
         store(at.target_alone, j, exp(load(at.target_alone, j) + load(at.y, j)))
         store(at.column_scale, j, 1.0)
     for i in range(n):
+        top = simd.splat(at.grid, at.source_alone[i])
+        for j in range(0, width, LANES):
+            top = maximum(top, load(at.grid, i * width + j) + load(at.y, j))
+        row_top = lane_max(top)
+        at.x[i] = -row_top if row_top > -math.inf else 0.0
+        at.source_alone[i] = math.exp(at.source_alone[i] + at.x[i])
         for j in range(0, width, LANES):
             cell = i * width + j
             store(at.grid, cell, exp(load(at.grid, cell) + at.x[i] + load(at.y, j)))
