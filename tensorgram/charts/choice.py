@@ -27,6 +27,13 @@ def _require_triton(device: torch.device) -> None:
             "backend=triton needs Triton, which is not installed. "
             "Run `pip install triton`, or use backend=auto."
         )
+    import triton
+
+    if tuple(map(int, triton.__version__.split(".")[:2])) < (3, 3):  # the kernels pass tuples
+        raise TensorgramError(
+            f"backend=triton needs Triton 3.3 or later, not {triton.__version__}. "
+            "Upgrade torch and Triton together, or use backend=torch."
+        )
     from tensorgram.charts.cuda.launch import INTERPRETED
 
     if device.type != "cuda" and not (device.type == "cpu" and INTERPRETED):

@@ -22,7 +22,9 @@ TOO_SLOW_TO_INTERPRET = {
     ),
     "test_extreme_weights_stay_exact": lambda spread, **_: spread < 100,
     "test_accepted_permutations": lambda size, **_: size > 3,
-    "test_sample_frequencies": lambda **_: True,  # sampling uses no kernel
+    # These spend their time in the torch definition, whichever the back end.
+    "test_sample_frequencies": lambda **_: True,
+    "test_entropy_and_topk_equal_enumeration": lambda **_: True,
 }
 
 

@@ -47,6 +47,13 @@ def test_without_triton_auto_is_torch_and_triton_is_refused(monkeypatch):
 
 
 @needs_triton
+def test_an_old_triton_is_refused(monkeypatch):
+    monkeypatch.setattr("triton.__version__", "3.2.0")
+    with pytest.raises(TensorgramError, match="Triton 3.3 or later, not 3.2.0"):
+        choose_backend("triton", CUDA)
+
+
+@needs_triton
 def test_the_cpu_needs_the_interpreter(monkeypatch):
     monkeypatch.setattr("tensorgram.charts.cuda.launch.INTERPRETED", False)
     with pytest.raises(TensorgramError, match="not on cpu.*TRITON_INTERPRET=1"):

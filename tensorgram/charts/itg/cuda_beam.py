@@ -27,8 +27,8 @@ from tensorgram.charts.cuda.items import (
 from tensorgram.charts.itg.definition import _folded
 from tensorgram.charts.rules import Rules
 
-#: The pool has room for each kept item to touch this many others of each length.
-NEIGHBOURS = 8
+#: The pool has room for each kept item to touch this many others of each length, on average.
+NEIGHBOURS = 2
 
 
 class Beam(NamedTuple):
@@ -47,7 +47,7 @@ def slot_count(n: int, m: int, beam: int) -> int:
 
 def pool_capacity(n: int, m: int, beam: int) -> int:
     """Proposals from two terminals, from a terminal and a kept item, and from two kept items."""
-    return 8 * (n + 1) * (m + 1) + 12 * beam + min(2 * beam, NEIGHBOURS) * beam * (n + m)
+    return 8 * (n + 1) * (m + 1) + 12 * beam + NEIGHBOURS * beam * (n + m)
 
 
 def search(weights: Rules, lengths: Tensor, beam: int, lookahead: bool) -> tuple[Items, Tensor]:
