@@ -5,8 +5,9 @@ than Numba's parallel loops and needs no second OpenMP runtime beside torch's.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -62,6 +63,27 @@ def in_threads(work: Callable[[Job], Result], jobs: Iterable[Job]) -> list[Resul
     if len(jobs) <= 1 or thread_count() == 1:
         return [work(job) for job in jobs]
     return list(_pool(thread_count(), os.getpid()).map(work, jobs))
+
+
+def streamed(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+    """Like `in_threads`, but lazy: only a few results wait at a time. Each job gets one thread."""
+
+    def alone(job: Job) -> Result:
+        with using_threads(1):
+            return work(job)
+
+    threads = thread_count()
+    running: deque[Future[Result]] = deque()
+    try:
+        for job in jobs:
+            running.append(_pool(threads, os.getpid()).submit(alone, job))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()
 
 
 def in_ranges(work: Callable[[int, int], Result], count: int, step: int = 1) -> list[Result]:

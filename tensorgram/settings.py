@@ -19,7 +19,7 @@ class Settings:
     grammar: str = "sbltg"
     estimator: str = "guided"
     decode: str = "viterbi"
-    b: float = 25  # a whole number, or inf for the exact chart
+    b: float | None = None  # a whole number, or inf for the exact chart; None takes the default
     ranking: str = "lookahead"
     iterations: int | None = None  # None takes the estimator's own default
     backend: str = "auto"
@@ -30,6 +30,10 @@ class Settings:
     def __post_init__(self) -> None:
         for key in CHOICES:
             check_choice(key, getattr(self, key))
+        if self.b is None:
+            # Under the guide's sharp weights, the SBLTG's look-ahead needs few items.
+            narrow = self.grammar == "sbltg" and self.estimator == "guided"
+            object.__setattr__(self, "b", 10 if narrow else 25)
         beam_width(self.b)
         for key in ("iterations", "threads"):
             value = getattr(self, key)

@@ -20,6 +20,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
+from tensorgram.jit import inline
+
 LANES = 16
 Pointer = Any
 Lanes = Any
@@ -203,6 +205,21 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
     return _lanewise(emit_maximum, a, b)
 
 
+@intrinsic
+def where_below(_: Any, lanes: Any, bound: Any, then: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, value: Any, limit: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", value, limit), *choices)
+
+    return _lanewise(emit, lanes, bound, then, otherwise)
+
+
+@intrinsic
+def lane_numbers(_: Any, like: Any) -> Any:
+    """0 to LANES - 1, in the element type of the pointer `like`."""
+    lanes = LanesType(like.dtype)
+    return lanes(like), lambda context, *_: context.get_value_type(lanes)(list(range(LANES)))
+
+
 def _reduction(emit: Callable[..., Any], lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, width = args[0], LANES
@@ -237,6 +254,32 @@ def count_above(_: Any, lanes: Any, bound: Any) -> Any:
         return builder.ctpop(builder.zext(mask, ir.IntType(64)))
 
     return types.int64(lanes, bound), build
+
+
+@intrinsic
+def _first_equal(_: Any, lanes: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        equal = builder.icmp_signed(
+            "==", args[0], _as_lanes(context, builder, args[1], value, lanes)
+        )
+        place = builder.cttz(builder.bitcast(equal, ir.IntType(LANES)), cgutils.false_bit)
+        return builder.zext(place, ir.IntType(64))
+
+    return types.int64(lanes, value), build
+
+
+@inline
+def find(integers: Pointer, value: int) -> int:
+    """The first place of a value that is sure to be there."""
+    place = 0
+    while _first_equal(load(integers, place), value) == LANES:
+        place += LANES
+    return place + _first_equal(load(integers, place), value)
+
+
+@intrinsic
+def count_bits(_: Any, value: Any) -> Any:
+    return types.int64(types.int64), lambda c, builder, s, args: builder.ctpop(args[0])
 
 
 @intrinsic
@@ -277,3 +320,17 @@ def exp(_: Any, lanes: Any) -> Any:
         return builder.select(too_large, constant(math.inf), result)
 
     return _lanewise(emit, lanes)
+
+
+@inline
+def weighted_rows(weights: Pointer, step: int, rows: Pointer, width: int, count: int) -> Lanes:
+    """One vector of the weighted sum of `count` rows. Four sums hide the latency of each step."""
+    a = b = c = d = splat(rows, 0.0)
+    for row in range(0, count - 3, 4):
+        a = fma(load(rows, row * width), weights[row * step], a)
+        b = fma(load(rows, (row + 1) * width), weights[(row + 1) * step], b)
+        c = fma(load(rows, (row + 2) * width), weights[(row + 2) * step], c)
+        d = fma(load(rows, (row + 3) * width), weights[(row + 3) * step], d)
+    for row in range(count & ~3, count):
+        a = fma(load(rows, row * width), weights[row * step], a)
+    return (a + b) + (c + d)

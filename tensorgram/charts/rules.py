@@ -29,6 +29,11 @@ class Rules(NamedTuple):
         shapes = (flat.shape[:-1] + part.shape[1:] for part in self)
         return Rules(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)))
 
+    def link_sums(self) -> Tensor:
+        """[batch, n, m]: the kinds of pair rule added up, several times faster than `sum(-1)`."""
+        first, *others = self.pair.unbind(-1)
+        return sum(others, first)
+
     def without_padding(self, lengths: Tensor) -> "Rules":
         """The same log weights with -inf beyond each pair's lengths, whatever stood there."""
         _, n, m, _ = self.pair.shape

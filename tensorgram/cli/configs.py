@@ -49,7 +49,7 @@ class TrainConfig(_Machine):
     grammar: str = key(Settings.grammar, "sbltg or sbitg")
     estimator: str | None = key(None, "guided, or em (the default of the wmt and europarl data)")
     decode: str = key(Settings.decode, _DECODE_HELP)
-    b: float = key(Settings.b, _BEAM_HELP)
+    b: float | None = key(None, f"{_BEAM_HELP}; null is 25, or 10 for the guided SBLTG")
     ranking: str = key(Settings.ranking, _RANKING_HELP)
     iterations: int | None = key(None, "iterations of the grammar; null leaves it to the estimator")
     seed: int = key(Settings.seed, "the same seed and settings give the same links")
@@ -58,11 +58,11 @@ class TrainConfig(_Machine):
     def __post_init__(self) -> None:
         if self.estimator is None:
             self.estimator = "em" if self.data.name in PRESET_NAMES else Settings.estimator
-        self.settings()
+        self.b = self.settings().b
         self.data.check()
 
     def settings(self) -> Settings:
-        return self._applied_to(Settings())
+        return self._applied_to(Settings(self.grammar, str(self.estimator)))
 
 
 @dataclass

@@ -20,6 +20,12 @@ class Side:
         ids = self.tokens[self.offsets[pair] : self.offsets[pair + 1]]
         return [self.words[word] for word in ids.tolist()]
 
+    def frequencies(self) -> NDArray[np.int64]:
+        counts = np.zeros(len(self.words), np.int64)
+        for start in range(0, len(self.tokens), 1 << 22):  # bincount copies what it is given
+            counts += np.bincount(self.tokens[start : start + (1 << 22)], minlength=len(counts))
+        return counts
+
     def lengths(self, start: int = 0, stop: int | None = None) -> NDArray[np.int64]:
         return np.diff(self.offsets[start : None if stop is None else stop + 1])
 

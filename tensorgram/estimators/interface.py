@@ -42,6 +42,9 @@ class Estimator(Protocol):
     def state(self) -> Arrays:
         """All that this rank needs to go on from here."""
 
+    def can_restore(self, state: Arrays) -> bool:
+        """Whether the files that the state refers to are whole."""
+
     def restore(self, state: Arrays) -> None: ...
 
     def model(self) -> Model: ...

@@ -1,10 +1,10 @@
 """What an estimator works with: the corpus in batches, a chart, a device and the other ranks."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -15,13 +15,15 @@ from tensorgram.charts.chart import Chart
 from tensorgram.corpus.batches import Batch, Shard, shards
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
+from tensorgram.estimators.cell_store import CellStore
 from tensorgram.estimators.cooccurrence import Keys, shard_cells, shard_keys, union
+from tensorgram.jit import streamed, thread_count
 from tensorgram.progress import Progress
 
 Result = TypeVar("Result")
 Advance = Callable[[int], object]
 #: Padded cells in a batch on the CPU: its weights and counts then stay within the cache.
-_CPU_BATCH_CELLS = 1 << 19
+_CPU_BATCH_CELLS = 1 << 18
 
 
 class Ranks:
@@ -41,36 +43,6 @@ class Ranks:
         """Replace each tensor by its sum over the ranks."""
 
 
-class CellStore:
-    """The entry of every cell of the corpus: in memory, or mapped from a file a shard at a time."""
-
-    def __init__(self, scratch: Path | None) -> None:
-        self._file: IO[bytes] | None = None
-        self._shards: list[Any] = []
-        if scratch is not None:
-            scratch.mkdir(parents=True, exist_ok=True)
-            # It has no name, so it disappears with the process, even after a kill.
-            self._file = tempfile.TemporaryFile(dir=scratch)  # noqa: SIM115
-
-    def append(self, cells: NDArray[np.int32]) -> None:
-        if self._file is None or len(cells) == 0:
-            self._shards.append(cells)
-        else:
-            self._shards.append({"offset": self._file.seek(0, 2), "shape": cells.shape})
-            self._file.write(cells.data)
-            self._file.flush()
-
-    def __getitem__(self, shard: Shard) -> NDArray[np.int32]:
-        stored = self._shards[shard.number]
-        if isinstance(stored, dict) and self._file is not None:
-            return np.asarray(np.memmap(self._file, np.int32, "c", **stored))
-        return stored
-
-    def __del__(self) -> None:
-        if self._file is not None:
-            self._file.close()
-
-
 @dataclass(frozen=True)
 class Workspace:
     corpus: Corpus
@@ -79,19 +51,38 @@ class Workspace:
     memory_budget: int  # bytes for the charts of one batch
     ranks: Ranks = field(default_factory=Ranks)
     scratch: Path | None = None
+    checkpoint: Path | None = None  # for files that a resumed run needs
 
     def shards(self) -> Iterator[Shard]:
         return shards(self.corpus, self.ranks.index, self.ranks.size)
 
-    def batches(self, shard: Shard, advance: Advance) -> Iterator[Batch]:
-        """Progress counts the pairs of all ranks, which move at about the same pace."""
+    def each_batch(
+        self, work: Callable[[Batch], Result], shard: Shard, advance: Advance
+    ) -> Iterator[tuple[Batch, Result]]:
+        """The results of `work`, in the order of the batches. It may run on several at once.
+
+        Progress counts the pairs of all ranks, which move at about the same pace.
+        """
         reported = done = 0
-        for batch in shard.batches(self._fits):
-            yield batch
+        for batch, result in self._results(work, list(shard.batches(self._fits))):
+            yield batch, result
             done += len(batch)
             share = (shard.stop - shard.first) * done // len(shard.own)
             advance(share - reported)
             reported = share
+
+    def _results(
+        self, work: Callable[[Batch], Result], batches: list[Batch]
+    ) -> Iterator[tuple[Batch, Result]]:
+        # A batch to each thread also shares out the array operations between the kernels.
+        many = self.chart.backend == "numba" and len(batches) > thread_count() > 1
+        light = list(takewhile(self._fits_every_thread, batches)) if many else []
+        yield from zip(light, streamed(work, light), strict=True)
+        for batch in batches[len(light) :]:
+            yield from halving(work, batch)
+
+    def _fits_every_thread(self, batch: Batch) -> bool:
+        return self.chart.bytes_needed(*batch.shape[1:]) * thread_count() <= self.memory_budget
 
     def _fits(self, n: int, m: int, pairs: int) -> bool:
         if self.device.type == "cpu" and pairs > 32 and pairs * n * m > _CPU_BATCH_CELLS:
@@ -108,7 +99,7 @@ class Workspace:
                     advance(shard.stop - shard.first)
 
             keys = union(self.ranks.collect(union(map(shard_keys, counted_shards()))))
-            cells = CellStore(self.scratch)
+            cells = CellStore(np.int32, self.scratch)
             for shard in counted_shards():
                 cells.append(shard_cells(shard, keys))
         return keys, cells

@@ -36,6 +36,7 @@ class Checkpoint:
     def save(self, estimator: Estimator, history: History) -> None:
         header = {"format_version": FORMAT_VERSION, "identity": self._identity, "passes": history}
         write_stored(self._slots[len(history) % 2], header, estimator.state(), durable=False)
+        self._all(True)  # the next pass overwrites files of the older slot
 
     def restore(self, estimator: Estimator, progress: Progress) -> History:
         """Load the latest pass that every rank finished, and return the passes up to it."""
@@ -45,7 +46,7 @@ class Checkpoint:
             if self._all(done in headers):
                 with suppress(Damaged):
                     state = read_arrays(self._slots[done % 2], headers[done])
-                if self._all(state is not None) and state is not None:
+                if self._all(state is not None and estimator.can_restore(state)) and state:
                     estimator.restore(state)
                     progress.note(f"Resuming after pass {done} of {len(estimator.schedule())}.")
                     return list(headers[done]["passes"])

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.charts.rules import node_limit
 from tensorgram.charts.tree import Tree
-from tensorgram.corpus.batches import Shard
+from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.estimators.interface import Applier, BatchDecoder, Decoded, applier_class
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.workspace import Advance, Ranks, Workspace, halving
+from tensorgram.estimators.workspace import Advance, Ranks, Workspace
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
 from tensorgram.training.devices import computing, workspace
@@ -53,18 +53,10 @@ class Decoder:
 
     def _decode(self, shard: Shard, advance: Advance) -> tuple[NDArray[np.void], NDArray[np.void]]:
         decode = self.decoder_of(shard)
-        pairs, links = [np.empty(0, _PAIR)], [np.empty(0, _LINK)]
-        for whole in self.work.batches(shard, advance):
-            for batch, decoded in halving(decode, whole):
-                cells = np.flatnonzero(decoded.linked)
-                row, i, j = np.unravel_index(cells, batch.shape)
-                pairs.append(np.empty(len(batch), _PAIR))
-                pairs[-1]["pair"], pairs[-1]["score"] = batch.pairs, decoded.scores
-                pairs[-1]["links"] = np.bincount(row, minlength=len(batch))
-                links.append(np.empty(len(cells), _LINK))
-                links[-1]["positions"] = np.stack([i, j], axis=1)
-                links[-1]["probability"] = decoded.probabilities.ravel()[cells].clip(0, 1)
-        return np.concatenate(pairs), np.concatenate(links)
+        results = self.work.each_batch(lambda batch: _listed(batch, decode(batch)), shard, advance)
+        found = [(np.empty(0, _PAIR), np.empty(0, _LINK)), *(result for _, result in results)]
+        pairs, links = map(np.concatenate, zip(*found, strict=True))
+        return pairs, links
 
     def inspect(self, pairs: list[int]) -> list[Inspection]:
         """The details of a few pairs, as rank 0 names them."""
@@ -93,6 +85,17 @@ class Decoder:
         return Inspection(posteriors, [(i, j) for i, j in np.argwhere(linked).tolist()], tree)
 
 
+def _listed(batch: Batch, decoded: Decoded) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    cells = np.flatnonzero(decoded.linked)
+    row, i, j = np.unravel_index(cells, batch.shape)
+    pairs, links = np.empty(len(batch), _PAIR), np.empty(len(cells), _LINK)
+    pairs["pair"], pairs["score"] = batch.pairs, decoded.scores
+    pairs["links"] = np.bincount(row, minlength=len(batch))
+    links["positions"] = np.stack([i, j], axis=1)
+    links["probability"] = decoded.probabilities.ravel()[cells].clip(0, 1)
+    return pairs, links
+
+
 def _in_input_order(first: int, pairs: NDArray[np.void], links: NDArray[np.void]) -> AlignedBlock:
     starts = np.cumsum(pairs["links"]) - pairs["links"]
     order = np.argsort(pairs["pair"])
@@ -108,5 +111,5 @@ def apply_model(model: Model, corpus: Corpus, settings: Settings) -> Decoder:
 
 
 def apply_prepared(applier: Applier, corpus: Corpus, settings: Settings) -> Decoder:
-    work = workspace(corpus, settings, Ranks(), None)
+    work = workspace(corpus, settings, Ranks())
     return Decoder(work, settings, applier.decoders(work, settings))

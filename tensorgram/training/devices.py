@@ -60,7 +60,7 @@ def computing(settings: Settings, backend: str) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def workspace(corpus: Corpus, settings: Settings, ranks: Ranks, scratch: Path | None) -> Workspace:
+def workspace(corpus: Corpus, settings: Settings, ranks: Ranks) -> Workspace:
     """Refuses a corpus whose largest chart would not fit."""
     device, backend = check_device(settings)
     search = Search(beam_width(settings.b), settings.ranking == "lookahead")
@@ -71,7 +71,7 @@ def workspace(corpus: Corpus, settings: Settings, ranks: Ranks, scratch: Path | 
     budget = free // 2
     if backend == "torch" and device.type == "cpu":
         budget = min(budget, _TORCH_CPU_BUDGET)
-    return Workspace(corpus, chart, device, budget, ranks, scratch)
+    return Workspace(corpus, chart, device, budget, ranks)
 
 
 def _free_memory(device: torch.device) -> int:

@@ -1,7 +1,7 @@
 """The training loop, for every grammar and estimator."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tensorgram.corpus.corpus import Corpus
@@ -36,7 +36,8 @@ def train(
     """What grows with the corpus goes to `scratch`; a stopped run resumes from `checkpoint`."""
     if len(corpus) == 0:
         raise TensorgramError("There is nothing to train on. Give pairs with words on both sides.")
-    work = workspace(corpus, settings, ranks or Ranks(), scratch)
+    work = workspace(corpus, settings, ranks or Ranks())
+    work = replace(work, scratch=scratch, checkpoint=checkpoint)
     saved = Checkpoint(checkpoint, corpus, settings, work.ranks) if checkpoint else None
     with computing(settings, work.chart.backend):
         estimator = estimator_class(settings.estimator)(work, settings, progress)

@@ -176,6 +176,17 @@ def test_awkward_sizes_equal_the_definition(grammar, kernel_backend, b):
         close(found.log_prob(found.argmax)[row], best, torch.float32)
 
 
+@pytest.mark.parametrize("b", [1, 5])
+@pytest.mark.parametrize("shape", [(6, 2), (2, 6), (4, 0)])
+def test_padding_takes_no_place_in_the_beam(grammar, shape, b):
+    n, m = shape
+    padded = random_weights(grammar, 1, 8, 8, seed=5)
+    alone = [padded[0][:, :n, :m], padded[1][:, :n], padded[2][:, :m], *padded[3:]]
+    expected = CLASSES[grammar](*alone, b=b, backend="torch").partition
+    for backend in ("torch", "numba"):
+        close(distribution(grammar, padded, [shape], b=b, backend=backend).partition, expected)
+
+
 @pytest.mark.parametrize("spread", [60.0, 2000.0])
 @pytest.mark.parametrize("options", [{}, {"b": WIDE}, {"b": WIDE, "ranking": "plain"}])
 def test_extreme_weights_stay_exact(grammar, backend, options, spread):

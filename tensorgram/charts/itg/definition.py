@@ -22,7 +22,9 @@ def forest(weights: Rules, lengths: Tensor, search: Search) -> Forest:
         kept = [bispans.all_bispans(length, n, m, lengths.device) for length in range(1, n + m + 1)]
     else:
         ranked = Rules(*(part.detach().double() for part in weights))
-        kept = _beam(balanced(_folded(ranked)) if search.lookahead else ranked, search.beam)
+        kept = _beam(
+            balanced(_folded(ranked)) if search.lookahead else ranked, lengths, search.beam
+        )
     buckets = []
     for length, keys in enumerate(kept, start=1):
         shorter = torch.cat([keys[:, :0], *kept[: length - 1]], dim=1)
@@ -69,7 +71,7 @@ def _folded(weights: Rules) -> Rules:
     )
 
 
-def _beam(weights: Rules, beam: int) -> list[Tensor]:
+def _beam(weights: Rules, lengths: Tensor, beam: int) -> list[Tensor]:
     """Go bottom-up, keeping each bucket's items of highest inside weight.
 
     Bispans of at most one token a side are terminals. They are all kept, beside the beam.
@@ -80,11 +82,15 @@ def _beam(weights: Rules, beam: int) -> list[Tensor]:
     source, target = weights.source, weights.target.transpose(1, 2)
     # A word pair's bispan is also built from its two singletons, in either order by either rule.
     via_singletons = (math.log(2) + straight.logaddexp(inverted))[..., None] + source + target
+    # A singleton stands at every position of the other side, but not in its padding.
+    source_places = torch.arange(n + 1, device=device)[:, None] <= lengths[:, 0, None, None]
+    target_places = torch.arange(m + 1, device=device) <= lengths[:, 1, None, None]
     grids = {
-        (1, 0): source.expand(-1, -1, m + 1),
-        (0, 1): target.expand(-1, n + 1, -1),
+        (1, 0): source.where(target_places, -torch.inf),
+        (0, 1): target.where(source_places, -torch.inf),
         (1, 1): weights.pair[..., 0].logaddexp(via_singletons),
     }
+    grids = {size: grid for size, grid in grids.items() if grid.numel()}
     terminals: dict[int, list[Items]] = {1: [], 2: []}
     for (across, down), grid in grids.items():
         s = torch.arange(grid.shape[1], device=device)[:, None]

@@ -46,7 +46,7 @@ class Lexicon:
     def decode(self, cells: NDArray[np.int32], decode: str, batch: Batch) -> Decoded:
         chart, lengths = self.work.chart, torch.from_numpy(batch.lengths)
         found = chart.parse(self.weights(cells, batch), lengths, counts=True, best=True)
-        posteriors, nodes = found.counts.pair.sum(-1).cpu().numpy(), found.nodes.cpu()
+        posteriors, nodes = found.counts.link_sums().cpu().numpy(), found.nodes.cpu()
         if decode == "posterior":
             linked = posterior_links(posteriors)
         else:

@@ -9,13 +9,12 @@ from torch import Tensor
 
 from tensorgram.charts.rules import Rules
 from tensorgram.corpus.batches import Batch, Shard
-from tensorgram.corpus.corpus import Side
 from tensorgram.estimators.em.cells import count_entries, scatter_add
 from tensorgram.estimators.em.lexicon import FLOOR, Lexicon, log_probabilities, log_unigrams
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.storage import Arrays
-from tensorgram.estimators.workspace import Advance, Workspace, halving
+from tensorgram.estimators.workspace import Advance, Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 
@@ -27,7 +26,7 @@ class Estimator:
         self._work, self._settings = work, settings
         self._keys, self._cells = work.index_corpus(progress)
         self._frequencies = [
-            _frequencies(side) for side in (work.corpus.source, work.corpus.target)
+            side.frequencies() for side in (work.corpus.source, work.corpus.target)
         ]
         self._update(*self._initial_counts())
 
@@ -65,10 +64,10 @@ class Estimator:
         log_likelihood = sums.structure.new_zeros(1)
         for shard in work.shards():
             cells = self._cells[shard]
-            for whole in work.batches(shard, advance):
-                for batch, (log_z, counts) in halving(partial(self._expect, cells), whole):
-                    log_likelihood += log_z.sum()
-                    self._accumulate(sums, counts, cells, batch)
+            expect = partial(self._expect, cells)
+            for batch, (log_z, counts) in work.each_batch(expect, shard, advance):
+                log_likelihood += log_z.sum()
+                self._accumulate(sums, counts, cells, batch)
         work.ranks.add_up(log_likelihood, *sums)
         total = float(sum(part.sum() for part in sums))
         sums = Rules(*(part.float() for part in sums))
@@ -93,6 +92,9 @@ class Estimator:
         counts = {name: part.cpu().numpy() for name, part in self._counts._asdict().items()}
         return counts | {"total": np.array([self._total])}
 
+    def can_restore(self, state: Arrays) -> bool:
+        return True
+
     def restore(self, state: Arrays) -> None:
         counts = Rules(*(self._work.on_device(state[name]) for name in Rules._fields))
         self._update(counts, float(state["total"][0]))
@@ -107,9 +109,3 @@ class Estimator:
 
     def decoder(self, shard: Shard) -> BatchDecoder:
         return partial(self._lexicon.decode, self._cells[shard], self._settings.decode)
-
-
-def _frequencies(side: Side) -> NDArray[np.int64]:
-    counts = np.zeros(len(side.words))
-    count_entries(np.asarray(side.tokens), counts)
-    return counts.astype(np.int64)

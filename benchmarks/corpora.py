@@ -1,0 +1,59 @@
+"""The public corpora, by their places in the data folder that docs/benchmarks.md lays out."""
+
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from tensorgram.alignments.formats import MarkedLinks, read_gold
+from tensorgram.corpus.text import read_lines
+
+#: Source, target and the test gold of the first lines. The gold has the English index first.
+TEST_SETS = {
+    "Hansards 10k": ("hansards/10k.en.gz", "hansards/10k.fr.gz", "hansards/test.gold"),
+    "Hansards 100k": ("hansards/100k.en.gz", "hansards/100k.fr.gz", "hansards/test.gold"),
+    "en-es": ("xlwa/en-es.en", "xlwa/en-es.es", "xlwa/en-es.gold"),
+    "en-hu": ("xlwa/en-hu.en", "xlwa/en-hu.hu", "xlwa/en-hu.gold"),
+    "en-ru": ("xlwa/en-ru.en", "xlwa/en-ru.ru", "xlwa/en-ru.gold"),
+    "de-en": ("de-en/10k.en.gz", "de-en/10k.de.gz", "de-en/test.gold"),
+}
+HANSARDS_FULL = ("hansards/full.en.xz", "hansards/full.fr.xz", "hansards/test.gold")
+EUROPARL = ("europarl/max20.fr.gz", "europarl/max20.en.gz")
+
+
+@dataclass(frozen=True)
+class TuningSet:
+    """Text whose first lines have dev or trial gold. No test gold is read for it."""
+
+    language: str
+    source: list[str]
+    target: list[str]
+    gold: list[MarkedLinks]
+
+    def first(self, pairs: int) -> "TuningSet":
+        return TuningSet(self.language, self.source[:pairs], self.target[:pairs], self.gold)
+
+    def swapped(self) -> "TuningSet":
+        gold = [
+            MarkedLinks(*(frozenset((j, i) for i, j in links) for links in line))
+            for line in self.gold
+        ]
+        return TuningSet(self.language, self.target, self.source, gold)
+
+
+def tuning_sets(data: Path, hansards_pairs: int = 10_000) -> list[TuningSet]:
+    sets = []
+    for language in ("es", "hu", "ru"):
+        stem = data / "xlwa" / f"en-{language}"
+        test_lines = len(list(read_lines(f"{stem}.gold")))
+        sides = [list(read_lines(f"{stem}.{suffix}")) for suffix in ("en", language)]
+        source, target = (lines[test_lines:] + lines[:test_lines] for lines in sides)
+        sets.append(TuningSet(language, source, target, read_gold(f"{stem}.dev.gold")))
+    folder = data / "hansards"
+    source, target = (
+        [
+            *read_lines(folder / f"trial.{suffix}"),
+            *islice(read_lines(folder / f"100k.{suffix}.gz"), hansards_pairs),
+        ]
+        for suffix in ("en", "fr")
+    )
+    return [*sets, TuningSet("fr", source, target, read_gold(folder / "trial.gold"))]
