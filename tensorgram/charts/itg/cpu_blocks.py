@@ -10,10 +10,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from tensorgram import simd
-from tensorgram.simd import LANES
+from tensorgram.simd import LANES, intrinsic
 
 SIDE = 4
 BLOCK = SIDE * SIDE * LANES

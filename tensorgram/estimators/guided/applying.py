@@ -58,7 +58,7 @@ class Applier:
                 table[:, level] = rows_or_zero(counts, look_up(known, wanted))
             cells = cooccurrence.shard_cells(shard, keys)
             guide = Guide(table, source, target, tables["jumps"], cells, None)
-            linker = Linker(work, guide, network, float(tables["inversion"][0]))
+            linker = Linker(work, guide, network)
             return partial(linker.decode, settings.decode)
 
         return decoder

@@ -103,7 +103,7 @@ class Pooling:
     def fill(
         self, table: NDArray[np.float32], counts: NDArray[np.int64]
     ) -> list[NDArray[np.float64]]:
-        """Write the table's counts, and return the expected links of each source and target word."""
+        """Write the table's counts, and return each source and target word's expected links."""
         by_source = np.zeros(len(self._source), np.int64)
 
         def work(words: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -19,7 +19,7 @@ from tensorgram.jit import kernel
 
 #: A word pair's log weight is SHARPNESS * (link probability - EVEN); two singletons weigh 0.
 SHARPNESS, EVEN = 24.0, 0.35
-INITIAL_INVERSION = -1.0  # the log weight of an inverting rule against a straight one
+INVERSION = -1.0  # the log weight of an inverting rule against a straight one
 ATTACH_BESIDE, ATTACH_APART = 0.38, 0.6
 
 
@@ -28,13 +28,9 @@ class Linker:
     work: Workspace
     guide: Guide
     network: scorer.Network
-    inversion: float
 
-    def expect(self, batch: Batch) -> tuple[Guidance, NDArray[np.float64]]:
-        """The guidance with the grammar's counts as its shares and log Z as its likelihoods.
-
-        Also each pair's expected straight and inverting rules, [batch, 2].
-        """
+    def expect(self, batch: Batch) -> Guidance:
+        """The guidance, with the grammar's counts as its shares and log Z as its likelihoods."""
         guidance = self.guide.run(batch, counts_jumps=True, evidence=True)
         probabilities = scorer.link_probabilities(
             self.network, self.guide, batch, guidance.evidence
@@ -44,15 +40,7 @@ class Linker:
         counts = Rules(*torch.autograd.grad(log_z.sum(), weights))
         _blend(counts.link_sums().cpu().numpy(), batch.lengths, guidance.shares)
         guidance.log_likelihoods[:] = log_z.detach().cpu().numpy()
-        return guidance, self._orientations(counts)
-
-    def _orientations(self, counts: Rules) -> NDArray[np.float64]:
-        grammar = self.work.chart.grammar
-        if any(grammar.inverting_pairs):
-            used, inverting = counts.pair.sum(1).sum(1), grammar.inverting_pairs
-        else:
-            used, inverting = counts.structure, grammar.inverting_structure
-        return used.cpu().numpy().astype(np.float64) @ np.eye(2)[list(inverting)]
+        return guidance
 
     def decode(self, decode: str, batch: Batch) -> Decoded:
         guidance = self.guide.run(batch, evidence=True)
@@ -73,12 +61,12 @@ class Linker:
     def _weights(self, probabilities: NDArray[np.float32]) -> Rules:
         grammar, (pairs, n, m) = self.work.chart.grammar, probabilities.shape
         link: Tensor = self.work.on_device(probabilities).sub(EVEN).mul_(SHARPNESS)
-        oriented = (link, link + self.inversion) if any(grammar.inverting_pairs) else (link,)
+        oriented = (link, link + INVERSION) if any(grammar.inverting_pairs) else (link,)
         return Rules(
             torch.stack([oriented[inverts] for inverts in grammar.inverting_pairs], dim=3),
             link.new_zeros(pairs, n, grammar.layout.singleton_kinds),
             link.new_zeros(pairs, m, grammar.layout.singleton_kinds),
-            self.inversion * link.new_tensor(grammar.inverting_structure).repeat(pairs, 1),
+            INVERSION * link.new_tensor(grammar.inverting_structure).repeat(pairs, 1),
         )
 
     def _scores(self, batch: Batch, guidance: Guidance) -> NDArray[np.float32]:

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.corpus.batches import Batch, Shard
+from tensorgram.corpus.batches import Shard
 from tensorgram.estimators.cell_store import CellStore
 from tensorgram.estimators.guided import counts, hmm, spelling
-from tensorgram.estimators.guided.guide import Guidance, Guide
-from tensorgram.estimators.guided.linking import INITIAL_INVERSION, Linker
+from tensorgram.estimators.guided.guide import Guide
+from tensorgram.estimators.guided.linking import Linker
 from tensorgram.estimators.guided.scorer import shipped_network
 from tensorgram.estimators.guided.words import Vocabulary
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
@@ -44,7 +44,7 @@ class Estimator:
         letters = (spelling.letters_of(side.words) for side in sides)
         self._table[:, counts.SIMILARITY] = spelling.similarities(self._keys, *letters)
         self._counts = np.zeros(len(self._keys), np.int64)
-        self._jumps, self._inversion = hmm.initial_jumps(), INITIAL_INVERSION
+        self._jumps = hmm.initial_jumps()
         self._shares: CellStore | None = None
         self._passes_done = 0
 
@@ -57,24 +57,22 @@ class Estimator:
         work, name = self._work, self.schedule()[number]
         if number == 0:
             self._recount(counts.uniform_shares)
-        log_likelihood, orientations = np.zeros(1), np.zeros(2, np.int64)
+        log_likelihood = np.zeros(1)
         jump_counts = np.zeros(self._jumps.shape, np.int64)
         store = self._store_for(number + 1)
         for shard in work.shards():
             shares = [np.empty(0, np.uint8)]
-            expect = partial(_expect, self.linker(shard, name), name)
-            for _, (guidance, rules) in work.each_batch(expect, shard, advance):
+            linker = self.linker(shard, name)
+            guide = partial(linker.guide.run, counts_jumps=name == HMM)
+            expect = linker.expect if name == GRAMMAR else guide
+            for _, guidance in work.each_batch(expect, shard, advance):
                 shares.append(guidance.shares)
                 log_likelihood += guidance.log_likelihoods.sum()
                 jump_counts[: len(guidance.jump_counts)] += guidance.jump_counts
-                orientations += np.rint(rules * counts.UNIT).astype(np.int64).sum(axis=0)
             store.append(np.concatenate(shares))
-        work.ranks.add_up(log_likelihood, jump_counts, orientations)
+        work.ranks.add_up(log_likelihood, jump_counts)
         if name != MODEL_ONE:
             self._jumps = hmm.estimate_jumps(jump_counts)
-        if name == GRAMMAR:
-            straight, inverting = orientations / counts.UNIT + 1
-            self._inversion = float(np.log(inverting / straight))
         self._shares, self._passes_done = store, number + 1
         self._recount(store.__getitem__)
         return float(log_likelihood[0])
@@ -102,12 +100,12 @@ class Estimator:
         own = None if self._shares is None else self._shares[shard]
         source, target = self._words
         guide = Guide(self._table, source, target, jumps, self._cells[shard], own)
-        return Linker(self._work, guide, shipped_network(), self._inversion)
+        return Linker(self._work, guide, shipped_network())
 
     def state(self) -> Arrays:
         assert self._shares is not None
         shares = np.array([self._passes_done, self._shares.checksum])
-        return {"jumps": self._jumps, "inversion": np.array([self._inversion]), "shares": shares}
+        return {"jumps": self._jumps, "shares": shares}
 
     def _stored_shares(self, state: Arrays) -> CellStore:
         store = self._store_for(int(state["shares"][0]))
@@ -118,7 +116,7 @@ class Estimator:
         return self._stored_shares(state).checksum == int(state["shares"][1])
 
     def restore(self, state: Arrays) -> None:
-        self._jumps, self._inversion = state["jumps"], float(state["inversion"][0])
+        self._jumps = state["jumps"]
         self._shares, self._passes_done = self._stored_shares(state), int(state["shares"][0])
         self._recount(self._shares.__getitem__)
 
@@ -130,7 +128,6 @@ class Estimator:
             "source_frequency": self._frequencies[0],
             "target_frequency": self._frequencies[1],
             "jumps": self._jumps,
-            "inversion": np.array([self._inversion]),
         }
         tables |= {f"scorer_{name}": part for name, part in shipped_network()._asdict().items()}
         corpus = self._work.corpus
@@ -138,9 +135,3 @@ class Estimator:
 
     def decoder(self, shard: Shard) -> BatchDecoder:
         return partial(self.linker(shard).decode, self._settings.decode)
-
-
-def _expect(linker: Linker, name: str, batch: Batch) -> tuple[Guidance, NDArray[np.float64]]:
-    if name == GRAMMAR:
-        return linker.expect(batch)
-    return linker.guide.run(batch, counts_jumps=name == HMM), np.zeros((0, 2))
