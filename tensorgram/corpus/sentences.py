@@ -9,6 +9,7 @@ from tensorgram.corpus.corpus import Corpus, Side, Skipped
 from tensorgram.corpus.settings import check_max_length
 from tensorgram.corpus.skipping import describe, reason_to_skip
 from tensorgram.corpus.text import normalise, split_tokens
+from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.errors import TensorgramError
 
 Sentence = str | Sequence[str]
@@ -17,9 +18,17 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def corpus_from_sentences(
-    source: Iterable[Sentence], target: Iterable[Sentence], *, max_length: int = 250
+    source: Iterable[Sentence],
+    target: Iterable[Sentence],
+    *,
+    max_length: int = 250,
+    lowercase: bool = False,
+    tokenisers: Sequence[Tokeniser | None] = (None, None),
 ) -> Corpus:
-    """Number sentences given as strings or as lists of tokens. No pair need be kept."""
+    """Number sentences given as strings or as lists of tokens. No pair need be kept.
+
+    Only strings go through their side's tokeniser.
+    """
     check_max_length(max_length)
     sources, targets = _sentences(source, "source"), _sentences(target, "target")
     if len(sources) != len(targets):
@@ -27,10 +36,11 @@ def corpus_from_sentences(
             f"The source has {len(sources):,} sentences and the target has {len(targets):,}. "
             "Give one translation for each sentence, in the same order."
         )
-    sides = _Numbering(), _Numbering()
+    sides = _Numbering(lowercase), _Numbering(lowercase)
     lines, skipped = [], []
     for line, pair in enumerate(zip(sources, targets, strict=True)):
-        first, second = _tokens(pair[0], "source", line), _tokens(pair[1], "target", line)
+        first = _tokens(pair[0], tokenisers[0], "source", line)
+        second = _tokens(pair[1], tokenisers[1], "target", line)
         if reason := reason_to_skip(len(first), len(second), max_length):
             skipped.append(Skipped(line, describe(reason, max_length)))
         else:
@@ -48,8 +58,10 @@ def _sentences(sentences: Iterable[Sentence], side: str) -> list[Sentence]:
     return list(sentences)
 
 
-def _tokens(sentence: Sentence, side: str, line: int) -> list[str]:
+def _tokens(sentence: Sentence, tokeniser: Tokeniser | None, side: str, line: int) -> list[str]:
     if isinstance(sentence, str):
+        if tokeniser is not None:
+            sentence = tokeniser.text(_SURROGATE.sub("\ufffd", sentence).replace("\n", " "))
         return split_tokens(sentence)
     if isinstance(sentence, Iterable):
         tokens = list(sentence)
@@ -63,7 +75,8 @@ def _tokens(sentence: Sentence, side: str, line: int) -> list[str]:
 class _Numbering(dict[str, int]):
     """Maps each spelling to the number of its normal form."""
 
-    def __init__(self) -> None:
+    def __init__(self, lowercase: bool) -> None:
+        self.lowercase = lowercase
         self.forms: dict[str, int] = {}
         self.tokens: list[int] = []
         self.offsets = [0]
@@ -71,8 +84,8 @@ class _Numbering(dict[str, int]):
     def __missing__(self, token: str) -> int:
         # A token given with a space inside must stay one token in every file that is written.
         form = _SEPARATOR.sub("\xa0", token)
-        if not form.isascii():
-            form = normalise(_SURROGATE.sub("\ufffd", form))
+        if self.lowercase or not form.isascii():
+            form = normalise(_SURROGATE.sub("\ufffd", form), self.lowercase)
         number = self[token] = self.forms.setdefault(form, len(self.forms))
         return number
 

@@ -8,6 +8,7 @@ neighbours, and the result is remembered.
 import re
 import unicodedata
 
+from tensorgram.corpus.settings import LONGEST_SENTENCE
 from tensorgram.corpus.skipping import MARKER_BYTE
 
 MOST_REMEMBERED = 1 << 19
@@ -23,7 +24,7 @@ class Tokeniser(dict[str, str]):
     the next word, or by nothing at the line's end.
     """
 
-    def __init__(self, language: str, max_length: int) -> None:
+    def __init__(self, language: str, max_length: int = LONGEST_SENTENCE) -> None:
         from sacremoses import MosesTokenizer
 
         self.moses = MosesTokenizer(language)
@@ -31,10 +32,12 @@ class Tokeniser(dict[str, str]):
 
     def block(self, block: bytes) -> bytes:
         """Tokenise whole lines, and leave markers as they are."""
+        return self.text(block.decode(errors="surrogateescape")).encode(errors="surrogateescape")
+
+    def text(self, text: str) -> str:
         if len(self) > MOST_REMEMBERED:
             self.clear()
-        text = _CONTROLS.sub("", block.decode(errors="surrogateescape"))
-        return "\n".join(map(self.line, text.split("\n"))).encode(errors="surrogateescape")
+        return "\n".join(map(self.line, _CONTROLS.sub("", text).split("\n")))
 
     def line(self, line: str) -> str:
         words = line.split()

@@ -75,6 +75,8 @@ class Model:
 def load_model(folder: str | os.PathLike[str]) -> Model:
     path = Path(folder, HEADER)
     if not path.is_file():
+        path = Path(folder, "model", HEADER)  # a run folder will do
+    if not path.is_file():
         raise TensorgramError(
             f"There is no model in {folder}: {HEADER} is missing. Give the model/ folder of a run."
         )

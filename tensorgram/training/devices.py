@@ -1,9 +1,11 @@
 """Where the charts run, and whether they fit there."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +80,12 @@ def _free_memory(device: torch.device) -> int:
     if device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
+    return _free_host_memory(int(time.monotonic()))
+
+
+@lru_cache(maxsize=1)
+def _free_host_memory(second: int) -> int:
+    """Asked once a second at most, as asking takes longer than parsing a short pair."""
     free = psutil.virtual_memory().available
     container_limit = Path("/sys/fs/cgroup/memory.max")
     if container_limit.is_file() and (limit := container_limit.read_text().strip()).isdigit():
