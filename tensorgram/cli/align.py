@@ -1,13 +1,13 @@
 """`tensorgram align`."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from tensorgram.cli.configs import AlignConfig
 from tensorgram.cli.inputs import read_inputs
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.results import write_results
-from tensorgram.corpus.settings import DataSettings
+from tensorgram.corpus.languages import language_code
+from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.estimators.model import Model, load_model
 from tensorgram.jit import using_threads
 from tensorgram.training.decoding import apply_model
@@ -15,14 +15,12 @@ from tensorgram.training.devices import check_device
 
 
 def run(config: AlignConfig, job: Job) -> Outcome:
-    folder = Path(config.model)
-    if (folder / "model").is_dir():  # the run folder was given
-        folder /= "model"
-    model = load_model(folder)
+    model = load_model(config.model)
     settings = config.settings(model.settings)
     check_device(settings)
     with using_threads(settings.threads):
-        inputs = read_inputs(_as_in_training(config.data, model, job), settings.seed, job)
+        data = _as_in_training(config.data, model, job)
+        inputs = read_inputs(data, settings.seed, job, _languages(data, model))
         decoder = apply_model(model, inputs.corpus, settings)
         history: dict[str, list] = {"iterations": [], "guide_passes": []}
         return write_results(job, inputs, settings, decoder, model.dictionary(), history)
@@ -40,3 +38,12 @@ def _as_in_training(data: DataSettings, model: Model, job: Job) -> DataSettings:
     spelled = " ".join(f"data.{name}={value}".lower() for name, value in inherited.items())
     job.progress.note(f"Using {spelled}, as in training")
     return replace(data, **inherited)
+
+
+def _languages(data: DataSettings, model: Model) -> list[str] | None:
+    """The tokeniser's languages in training, except where data.pair names another."""
+    trained = model.preparation.get("languages")
+    if data.name != "files" or not trained:
+        return None
+    named = map(language_code, split_pair(data.pair)) if data.pair else (None, None)
+    return [new or old for new, old in zip(named, trained, strict=True)]

@@ -19,10 +19,14 @@ class Inputs(NamedTuple):
     data: DataSettings
 
 
-def read_inputs(data: DataSettings, seed: int, job: Job) -> Inputs:
+def read_inputs(
+    data: DataSettings, seed: int, job: Job, languages: list[str] | None = None
+) -> Inputs:
     _refuse_to_overwrite(data, job.folder)
     gold = read_gold(data.gold) if data.gold else []
-    corpus = load_corpus(data, seed=seed, scratch=job.scratch, progress=job.progress)
+    corpus = load_corpus(
+        data, seed=seed, scratch=job.scratch, progress=job.progress, languages=languages
+    )
     if data.gold:
         check_gold_fits(gold, corpus, data.gold)
     elif data.name == "demo":

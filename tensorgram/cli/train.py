@@ -7,6 +7,7 @@ from tensorgram.cli.configs import TrainConfig
 from tensorgram.cli.inputs import read_inputs
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.results import describe, write_results
+from tensorgram.corpus.load import tokeniser_languages
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.jit import using_threads
 from tensorgram.training.devices import check_device
@@ -43,5 +44,9 @@ def _preparation(data: DataSettings) -> dict[str, Any]:
     """The data settings that `align` takes over from the model."""
     # A preset's tokeniser says nothing about the files that the user will bring.
     tokenize = data.tokenize and data.name == "files"
-    pair = data.pair if tokenize else None
-    return {"lowercase": data.lowercase, "tokenize": tokenize, "pair": pair}
+    return {
+        "lowercase": data.lowercase,
+        "tokenize": tokenize,
+        "pair": data.pair if tokenize else None,
+        "languages": tokeniser_languages(data) if tokenize else None,
+    }

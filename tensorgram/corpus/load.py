@@ -17,7 +17,7 @@ from tensorgram.errors import TensorgramError
 from tensorgram.jit import in_threads
 from tensorgram.progress import SILENT, Progress
 
-__all__ = ["corpus_from_sentences", "demo_gold", "load_corpus"]
+__all__ = ["corpus_from_sentences", "demo_gold", "load_corpus", "tokeniser_languages"]
 
 
 def load_corpus(
@@ -26,10 +26,12 @@ def load_corpus(
     seed: int = 0,
     scratch: Path | None = None,
     progress: Progress = SILENT,
+    languages: Sequence[str] | None = None,
 ) -> Corpus:
     """Read and number a corpus that has at least one pair to align.
 
     With `scratch`, what grows with the corpus is mapped from temporary files in that folder.
+    `languages` take the place of `tokeniser_languages(settings)`.
     """
     settings.check()
     if settings.name == "demo":
@@ -45,7 +47,7 @@ def load_corpus(
     with ExitStack() as stack:
         readers = [
             stack.enter_context(closing(SideReader(settings.max_length, scratch, tokeniser)))
-            for tokeniser in _tokenisers(settings, progress)
+            for tokeniser in _tokenisers(settings, languages, progress)
         ]
         _read(parts, readers, settings, progress)
         corpus = build_corpus(readers, settings.lowercase, settings.name != "files", scratch)
@@ -66,9 +68,8 @@ def _paths(settings: DataSettings, progress: Progress) -> Sequence[Sequence[str 
     return preset_files(settings, progress)
 
 
-def _tokenisers(settings: DataSettings, progress: Progress) -> list[Tokeniser | None]:
-    if not settings.tokenize:
-        return [None, None]
+def tokeniser_languages(settings: DataSettings, progress: Progress = SILENT) -> list[str]:
+    """The languages by whose rules the source and the target are tokenised."""
     if settings.name != "files":
         from tensorgram.corpus.presets import preset_languages
 
@@ -82,7 +83,16 @@ def _tokenisers(settings: DataSettings, progress: Progress) -> list[Tokeniser | 
                 "Tokenising by the rules for English where the language is unknown. "
                 "Name the languages with data.pair, as in data.pair=fr-en."
             )
-    return [Tokeniser(language or "en", settings.max_length) for language in languages]
+    return [language or "en" for language in languages]
+
+
+def _tokenisers(
+    settings: DataSettings, languages: Sequence[str] | None, progress: Progress
+) -> list[Tokeniser | None]:
+    if not settings.tokenize:
+        return [None, None]
+    languages = languages or tokeniser_languages(settings, progress)
+    return [Tokeniser(language, settings.max_length) for language in languages]
 
 
 def _read(

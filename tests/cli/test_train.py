@@ -159,6 +159,21 @@ def test_align_prepares_text_as_training_did(cli):
     assert lines_of("new/tokens.src") == ["Le zébu , noir ."]
 
 
+@pytest.mark.parametrize("suffixes", [("fr", "en"), ("fr", "fr")])
+def test_align_tokenises_in_the_languages_of_training(cli, suffixes):
+    names = [f"{side}.{suffix}" for side, suffix in zip("st", suffixes, strict=True)]
+    for name in (*names, "new1", "new2"):
+        write_lines(name, ["l'eau"])
+    files = (f"data.source={names[0]}", f"data.target={names[1]}")
+    cli("train", *files, "data.tokenize=true", *QUICK, "hydra.run.dir=run")
+    new = ("model=run", "data.source=new1", "data.target=new2", "hydra.run.dir=new")
+    assert "English" not in cli("align", *new).err
+    assert lines_of("new/tokens.src") == lines_of("run/tokens.src") == ["l' eau"]
+    assert lines_of("new/tokens.tgt") == lines_of("run/tokens.tgt")
+    cli("align", *new, "data.pair=en-fr")
+    assert lines_of("new/tokens.src") + lines_of("new/tokens.tgt") == ["l 'eau", "l' eau"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
