@@ -10,7 +10,7 @@ pointers only to arrays that Python passed to the kernel.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,10 @@ def prefetch(_: Any, base: Any, index: Any) -> Any:
     return types.void(base, types.intp), build
 
 
+def _indices(numbers: Iterable[int]) -> Any:
+    return ir.VectorType(ir.IntType(32), LANES)(list(numbers))
+
+
 def _vector_address(builder: Any, base: Any, index: Any, vector: Any) -> Any:
     return builder.bitcast(builder.gep(base, [index]), vector.as_pointer())
 
@@ -121,7 +125,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: LanesTy
     vector = context.get_value_type(lanes)
     scalar = context.cast(builder, value, given, lanes.dtype)
     first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, first, _indices([0] * LANES))
 
 
 @intrinsic
@@ -132,6 +136,30 @@ def load(_: Any, base: Any, index: Any) -> Any:
         return emit_load(builder, args[0], args[1], context.get_value_type(signature.return_type))
 
     return LanesType(base.dtype)(base, types.intp), build
+
+
+@intrinsic
+def load_quads(_: Any, base: Any, index: Any) -> Any:
+    """LANES groups of four elements, as one vector of their firsts, one of their seconds, etc."""
+    result = types.UniTuple(LanesType(base.dtype), 4)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.VectorType(context.get_value_type(base.dtype), 4 * LANES)
+        quads = emit_load(builder, args[0], args[1], wide)
+        picks = (_indices(range(member, 4 * LANES, 4)) for member in range(4))
+        members = [builder.shuffle_vector(quads, quads, pick) for pick in picks]
+        return context.make_tuple(builder, result, members)
+
+    return result(base, types.intp), build
+
+
+@intrinsic
+def copy_quad(_: Any, to: Any, values: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        quad, start = ir.VectorType(context.get_value_type(to.dtype), 4), cgutils.intp_t(0)
+        emit_store(builder, args[0], start, emit_load(builder, args[1], start, quad))
+
+    return types.void(to, to), build
 
 
 @intrinsic
@@ -228,7 +256,7 @@ def _reduction(emit: Callable[..., Any], lanes: Any) -> Any:
         value, width = args[0], LANES
         while width > 1:
             width //= 2
-            partner = ir.VectorType(ir.IntType(32), LANES)([k ^ width for k in range(LANES)])
+            partner = _indices(k ^ width for k in range(LANES))
             value = emit(builder, value, builder.shuffle_vector(value, value, partner))
         return builder.extract_element(value, ir.IntType(32)(0))
 

@@ -68,18 +68,12 @@ def _gather(
             for j in range(m):
                 cell = cell_starts[pair] + i * m + j
                 simd.prefetch(table, cells[min(cell + _AHEAD, len(cell_array) - 1)] * kinds)
-                if kinds == 4:  # a constant lets the compiler move them at once
-                    _copy(simd.offset(row, 4 * j), simd.offset(table, 4 * cells[cell]), 4)
+                to, entry = simd.offset(row, kinds * j), simd.offset(table, kinds * cells[cell])
+                if kinds == 4:
+                    simd.copy_quad(to, entry)
                 else:
-                    _copy(
-                        simd.offset(row, kinds * j), simd.offset(table, kinds * cells[cell]), kinds
-                    )
-
-
-@inline
-def _copy(to: Pointer, values: Pointer, count: int) -> None:
-    for kind in range(count):
-        to[kind] = values[kind]
+                    for kind in range(kinds):
+                        to[kind] = entry[kind]
 
 
 @kernel

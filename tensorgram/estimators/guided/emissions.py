@@ -24,42 +24,40 @@ STRENGTHS = (10.0, 4.0, 2.0)  # by level
 SIMILARITY_WEIGHT = 0.4
 NULL_PROBABILITY = 0.1
 _NULL_STRENGTH, _FERTILITY_STRENGTH = 3.0, 2.0
+_AHEAD = 64  # cells between asking for an entry and using it
 _FLOOR = 1e-9  # keeps the HMM clear of denormal numbers
 
 
 class Tokens(NamedTuple):
     """One sentence. The first three have a row of `stride` numbers for each level."""
 
-    twin: Any  # int32: the first token of the same class; then room to search for it
+    twin: Any  # int32: the first token of the same class
     linked: Any
     share: Any
     own_links: Any  # from the last pass
     fertility: Any  # how readily the word takes a link
     null: Any  # the weight of generating it from nothing
     jump_class: Any  # int32
+    spare: Any  # int32
 
 
 class Grids(NamedTuple):
-    own: Any  # int32 [levels, n, m]: the last pass's shares, summed at the twins
-    row: Any  # [columns + levels, stride]: one row's table entries and own shares
+    own: Any  # [levels, n, m]: the last pass's shares by class, in the rows of first twins
+    entries: Any  # [n, m, columns]: the cells' rows of the table
     forward: Any  # p(target | source)
     reverse: Any
     similarity: Any
 
 
 def token_scratch(stride: int) -> Tokens:
-    parts = [
-        (LEVELS + 2, np.int32),
-        *[(LEVELS, np.float32)] * 2,
-        *[(1, np.float32)] * 3,
-        (1, np.int32),
-    ]
+    parts = [(LEVELS, np.int32), *[(LEVELS, np.float32)] * 2]
+    parts += [*[(1, np.float32)] * 3, *[(1, np.int32)] * 2]
     return Tokens(*(np.ones(rows * stride, dtype) for rows, dtype in parts))
 
 
 def grid_scratch(n: int, stride: int) -> Grids:
-    own, row = np.zeros(LEVELS * n * stride + LANES, np.int32), np.zeros(2 * COLUMNS * stride, "f4")
-    return Grids(own, row, *(simd.scratch(n * stride, np.float32) for _ in range(3)))
+    own, entries = (np.zeros(n * stride * k + 4 * LANES, np.float32) for k in (LEVELS, COLUMNS))
+    return Grids(own, entries, *(simd.scratch(n * stride, np.float32) for _ in range(3)))
 
 
 @inline
@@ -74,7 +72,7 @@ def describe_tokens(words: Words, ids: Pointer, length: int, stride: int, at: To
 
 @inline
 def find_twins(words: Words, ids: Pointer, length: int, stride: int, at: Tokens) -> None:
-    classes = offset(at.twin, LEVELS * stride)
+    classes = at.spare
     for level in range(LEVELS):
         for i in range(length):
             classes[i] = words.classes[ids[i] * LEVELS + level]
@@ -86,15 +84,28 @@ def find_twins(words: Words, ids: Pointer, length: int, stride: int, at: Tokens)
 def sum_own_shares(
     shares: Pointer, n: int, m: int, stride: int, source: Tokens, target: Tokens, own: Pointer
 ) -> None:
+    """Shares are summed at the first twins, then copied to the columns of the later twins."""
+    for cell in range(0, LEVELS * n * m, LANES):
+        store(own, cell, 0.0)
     for i in range(n):
+        live = 0
+        for j in range(m):  # listing the few live cells first avoids an unpredictable branch
+            target.spare[live] = j
+            live += shares[i * m + j] > 0
+        for place in range(live):
+            j = target.spare[place]
+            share = np.float32(shares[i * m + j]) * np.float32(1 / UNIT)
+            source.own_links[i] += share
+            target.own_links[j] += share
+            for level in range(LEVELS):
+                row = level * n + source.twin[level * stride + i]
+                own[row * m + target.twin[level * stride + j]] += share
+    for level in range(LEVELS):
         for j in range(m):
-            share = shares[i * m + j]
-            if share:
-                source.own_links[i] += share / UNIT
-                target.own_links[j] += share / UNIT
-                for level in range(LEVELS):
-                    row = level * n + source.twin[level * stride + i]
-                    own[row * m + target.twin[level * stride + j]] += share
+            twin = target.twin[level * stride + j]
+            if twin != j:
+                for row in range(level * n, (level + 1) * n):
+                    own[row * m + j] = own[row * m + twin]
 
 
 @inline
@@ -116,9 +127,14 @@ def weigh_tokens(
 
 
 @inline
+def gather_entries(table: Pointer, cells: Pointer, count: int, readable: int, at: Grids) -> None:
+    for cell in range(count):
+        simd.prefetch(table, cells[min(cell + _AHEAD, readable - 1)] * COLUMNS)
+        simd.copy_quad(offset(at.entries, cell * COLUMNS), offset(table, cells[cell] * COLUMNS))
+
+
+@inline
 def fill_grids(
-    table: Pointer,
-    cells: Pointer,
     shape: tuple[int, int, int],
     source: Tokens,
     target: Tokens,
@@ -127,22 +143,15 @@ def fill_grids(
 ) -> None:
     n, m, stride = shape
     for i in range(n):
-        for j in range(m):
-            entry = offset(table, cells[i * m + j] * COLUMNS)
-            for column in range(COLUMNS):
-                at.row[column * stride + j] = entry[column]
-        for level in range(LEVELS):
-            own = offset(at.own, (level * n + source.twin[level * stride + i]) * m)
-            for j in range(m):
-                at.row[(COLUMNS + level) * stride + j] = own[target.twin[level * stride + j]]
         for j in range(0, m, LANES):
-            similarity = load(at.row, SIMILARITY * stride + j)
+            entries = simd.load_quads(at.entries, (i * m + j) * COLUMNS)
+            similarity = entries[SIMILARITY]
             base = similarity * similarity * similarity * SIMILARITY_WEIGHT
             forward, reverse = base + 1 / distinct[1], base + 1 / distinct[0]
             for level in range(LEVELS):
                 strength, place = STRENGTHS[level], level * stride
-                own_count = load(at.row, (COLUMNS + level) * stride + j) * (1 / UNIT)
-                count = maximum(load(at.row, place + j) - own_count, 0.0)
+                own_count = load(at.own, (level * n + source.twin[place + i]) * m + j)
+                count = maximum(entries[level] - own_count, 0.0)
                 forward = load(target.share, place + j) * count + forward * strength
                 forward = forward / (maximum(source.linked[place + i] - own_count, 0.0) + strength)
                 reverse = count * source.share[place + i] + reverse * strength

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from tensorgram import simd
 from tensorgram.corpus.batches import Batch
 from tensorgram.estimators.guided import emissions, hmm
-from tensorgram.estimators.guided.counts import COLUMNS, UNIT
+from tensorgram.estimators.guided.counts import UNIT
 from tensorgram.estimators.guided.emissions import Grids, Tokens
 from tensorgram.estimators.guided.hmm import WIDTHS, Trellis, padded
-from tensorgram.estimators.guided.spelling import LEVELS
 from tensorgram.estimators.guided.words import JUMP_CLASSES, Words
 from tensorgram.jit import inline, kernel
 from tensorgram.simd import LANES, Pointer, load, offset, store
@@ -145,15 +144,13 @@ def _run(
         n, m = lengths = text.lengths[pair, 0], text.lengths[pair, 1]
         ids = simd.pointer(text.source[pair]), simd.pointer(text.target[pair])
         cells = offset(simd.pointer(text.cells), text.cell_starts[pair])
-        for cell in range(n * m):
-            simd.prefetch(table, cells[cell] * COLUMNS)
+        readable = len(text.cells) - text.cell_starts[pair]
+        emissions.gather_entries(table, cells, n * m, readable, grids)
         for side in range(2):
             emissions.describe_tokens(words[side], ids[side], lengths[side], stride, tokens[side])
         if leaves_out:
             for side in range(2):
                 emissions.find_twins(words[side], ids[side], lengths[side], stride, tokens[side])
-            for cell in range(0, LEVELS * n * m, LANES):
-                store(grids.own, cell, 0)
             own = offset(simd.pointer(text.own_shares), text.cell_starts[pair])
             emissions.sum_own_shares(own, n, m, stride, tokens[0], tokens[1], grids.own)
         for side in range(2):
@@ -161,7 +158,7 @@ def _run(
                 words[side], ids[side], lengths[side], leaves_out, stride, tokens[side]
             )
         distinct = words[0].totals[2], words[1].totals[2]
-        emissions.fill_grids(table, cells, (n, m, stride), tokens[0], tokens[1], distinct, grids)
+        emissions.fill_grids((n, m, stride), tokens[0], tokens[1], distinct, grids)
         _set_emissions(n, m, stride, tokens[0], tokens[1], grids, trellises)
 
         out.log_likelihoods[pair] = 0.0

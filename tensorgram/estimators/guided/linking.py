@@ -61,9 +61,8 @@ class Linker:
     def _weights(self, probabilities: NDArray[np.float32]) -> Rules:
         grammar, (pairs, n, m) = self.work.chart.grammar, probabilities.shape
         link: Tensor = self.work.on_device(probabilities).sub(EVEN).mul_(SHARPNESS)
-        oriented = (link, link + INVERSION) if any(grammar.inverting_pairs) else (link,)
         return Rules(
-            torch.stack([oriented[inverts] for inverts in grammar.inverting_pairs], dim=3),
+            link[..., None] + INVERSION * link.new_tensor(grammar.inverting_pairs),
             link.new_zeros(pairs, n, grammar.layout.singleton_kinds),
             link.new_zeros(pairs, m, grammar.layout.singleton_kinds),
             INVERSION * link.new_tensor(grammar.inverting_structure).repeat(pairs, 1),
