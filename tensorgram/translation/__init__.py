@@ -1,0 +1,1 @@
+"""Translation systems built on word links, and the scores that judge them."""

@@ -1,0 +1,1 @@
+"""Lexical, phrase and reordering tables, as Moses computes and stores them."""
