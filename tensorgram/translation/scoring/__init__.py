@@ -1,0 +1,1 @@
+"""BLEU, NIST, TER, WER and the significance of their differences."""

@@ -1,0 +1,79 @@
+"""BLEU from per-sentence counts, compiled, for tuning and resampling.
+
+The statistics of a translation are its matched 1- to 4-grams, all its 1- to 4-grams, and the
+reference's length. They add up over a corpus. Reported scores come from sacreBLEU itself.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorgram.jit import inline, kernel
+from tensorgram.translation.numbering import ABSENT, Ids, probe
+
+ORDER = 4
+LENGTH, REFERENCE_LENGTH = ORDER, 2 * ORDER
+STATISTICS = 2 * ORDER + 1
+
+
+@inline
+def bleu_of(totals: NDArray[Any]) -> float:
+    """From 0 to 100. As in sacreBLEU, each further order without a match counts half as much."""
+    if totals[0] == 0 or totals[2 * ORDER - 1] == 0:
+        return 0.0
+    product, stand_in = 1.0, 1.0
+    for order in range(ORDER):
+        if totals[order] == 0:
+            stand_in /= 2
+        product *= max(totals[order], stand_in) / totals[ORDER + order]
+    brevity = math.exp(min(0.0, 1 - totals[REFERENCE_LENGTH] / totals[LENGTH]))
+    return 100 * brevity * math.sqrt(math.sqrt(product))
+
+
+@kernel
+def bleu_scores(totals: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The score of each row of [corpora, STATISTICS]."""
+    scores = np.empty(len(totals))
+    for row in range(len(totals)):
+        scores[row] = bleu_of(totals[row])
+    return scores
+
+
+@kernel
+def bleu_statistics(words: Ids, lengths: Ids, reference: Ids) -> NDArray[np.int32]:
+    """[translations, STATISTICS] for translations given in a row. ABSENT words match nothing."""
+    table = np.full(4 * ORDER * len(reference) + 1, ABSENT, np.int32)
+    keys = np.empty(ORDER * len(reference), np.int64)
+    allowed = np.zeros(len(keys), np.int32)
+    distinct = 0
+    for start in range(len(reference)):
+        ngram = ABSENT
+        for word in reference[start : start + ORDER]:
+            key = ((ngram + 1) << 32) | word
+            slot = probe(table, keys, key)
+            if table[slot] == ABSENT:
+                table[slot], keys[distinct] = distinct, key
+                distinct += 1
+            ngram = table[slot]
+            allowed[ngram] += 1
+    statistics = np.zeros((len(lengths), STATISTICS), np.int32)
+    first = 0
+    for row, length in enumerate(lengths):
+        left = allowed.copy()
+        for start in range(length):
+            ngram = ABSENT
+            for order in range(min(ORDER, length - start)):
+                ngram = table[
+                    probe(table, keys, ((ngram + 1) << 32) | words[first + start + order])
+                ]
+                if ngram == ABSENT:
+                    break
+                left[ngram] -= 1
+                statistics[row, order] += left[ngram] >= 0
+        for order in range(ORDER):
+            statistics[row, ORDER + order] = max(0, length - order)
+        statistics[row, REFERENCE_LENGTH] = len(reference)
+        first += length
+    return statistics
