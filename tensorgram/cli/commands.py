@@ -6,6 +6,7 @@ the row. Keep heavy imports out of the dataclass's module, which `--help` loads.
 """
 
 from dataclasses import dataclass
+from pkgutil import resolve_name
 
 from tensorgram.cli.configs import AlignConfig, ScoreConfig, TrainConfig
 
@@ -14,12 +15,17 @@ from tensorgram.cli.configs import AlignConfig, ScoreConfig, TrainConfig
 class Command:
     name: str
     summary: str
-    config: type  # a dataclass; its __post_init__ may check the values
+    schema: type | str  # the config, or its `module:name` if the aligner must not load it
     runner: str  # the module to import, once the config is known to be valid
     examples: tuple[str, ...]
     yaml: str | None = None  # a file in conf/ that starts from `NAME_schema` and picks groups
     groups: tuple[str, ...] = ()  # the folders of conf/ that the file picks from
     distributed: bool = False  # runs under torchrun; its config has a method `settings`
+
+    @property
+    def config(self) -> type:
+        """A dataclass; its __post_init__ may check the values."""
+        return resolve_name(self.schema) if isinstance(self.schema, str) else self.schema
 
 
 COMMANDS = {
@@ -55,6 +61,46 @@ COMMANDS = {
             ScoreConfig,
             "tensorgram.cli.score",
             examples=("links=run/alignments.txt gold=test.gold",),
+        ),
+        Command(
+            "phrases",
+            "Write Moses's lexical, phrase and reordering tables from any aligner's links.",
+            "tensorgram.cli.translation.configs:PhrasesConfig",
+            "tensorgram.cli.translation.phrases",
+            examples=("alignments=run", "source=a.fr target=a.en links=forward reverse=reverse"),
+        ),
+        Command(
+            "translate",
+            "Train, tune and test a translation system on word links.",
+            "tensorgram.cli.translation.configs:TranslateConfig",
+            "tensorgram.cli.translation.translate",
+            examples=(
+                "alignments=run dev.source=dev.fr dev.target=dev.en test.source=test.fr "
+                "test.target=test.en hydra.run.dir=system",
+                "model=system/model test.source=new.fr",
+            ),
+        ),
+        Command(
+            "evaluate",
+            "Measure BLEU, NIST, TER and WER, and test differences between systems.",
+            "tensorgram.cli.translation.configs:EvaluateConfig",
+            "tensorgram.cli.translation.evaluate",
+            examples=(
+                "hypothesis=a.txt reference=test.en",
+                "hypothesis=a.txt,b.txt reference=test.en",
+            ),
+        ),
+        Command(
+            "experiment",
+            "Compare grammars, beams and another aligner by the systems built on their links.",
+            "tensorgram.cli.translation.configs:ExperimentConfig",
+            "tensorgram.cli.translation.experiment",
+            examples=(
+                "data.source=a.fr data.target=a.en dev.source=dev.fr dev.target=dev.en "
+                "test.source=test.fr test.target=test.en baseline.links=fwd baseline.reverse=rev",
+            ),
+            yaml="experiment",
+            groups=("data",),
         ),
     )
 }

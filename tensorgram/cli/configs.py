@@ -7,7 +7,7 @@ from tensorgram.cli.schema import REQUIRED, key, key_group
 from tensorgram.corpus.settings import PRESET_NAMES, DataSettings
 from tensorgram.settings import Settings
 
-_DATA_HELP = {
+DATA_HELP = {
     "source": "one sentence per line; plain, .gz or .xz; - is standard input",
     "target": "the translations, line by line",
     "bitext": "or one file with both sides: |||, TSV, CSV or TMX",
@@ -53,7 +53,7 @@ class TrainConfig(_Machine):
     ranking: str = key(Settings.ranking, _RANKING_HELP)
     iterations: int | None = key(None, "iterations of the grammar; null leaves it to the estimator")
     seed: int = key(Settings.seed, "the same seed and settings give the same links")
-    data: DataSettings = key_group(DataSettings, _DATA_HELP)
+    data: DataSettings = key_group(DataSettings, DATA_HELP)
 
     def __post_init__(self) -> None:
         if self.estimator is None:
@@ -71,7 +71,7 @@ class AlignConfig(_Machine):
     decode: str | None = key(None, f"{_DECODE_HELP}; null keeps the model's")
     b: float | None = key(None, "beam width, or inf; null keeps the model's")
     ranking: str | None = key(None, "lookahead or plain; null keeps the model's")
-    data: DataSettings = key_group(DataSettings, _DATA_HELP)
+    data: DataSettings = key_group(DataSettings, DATA_HELP)
 
     def __post_init__(self) -> None:
         self.settings(Settings())

@@ -80,11 +80,11 @@ def _quote_values(value: str, sweep: bool) -> str:
         if _QUOTED_VALUES.fullmatch(value) or sweep and _SWEEP_FUNCTION.fullmatch(value):
             return value
         if sweep:
-            return ",".join(_quote_values(part, False) for part in _split_paths(value))
+            return ",".join(_quote_values(part, False) for part in split_paths(value))
     return quote(os.path.expanduser(value), literal=_exists(value))
 
 
-def _split_paths(value: str) -> list[str]:
+def split_paths(value: str) -> list[str]:
     """Split at the commas that are not inside the name of an existing file."""
     pieces, paths = value.split(","), []
     while pieces:

@@ -1,0 +1,1 @@
+"""The commands that judge links by translating with them."""

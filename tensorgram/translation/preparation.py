@@ -1,0 +1,56 @@
+"""Bring text into the form that a system was trained on, and its output back.
+
+Inside a system every word is escaped as for Moses, so that raw and escaped text mean the same and
+no word can pass for a table's separator or a language model's <s>.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tensorgram.alignments.moses import escape_words
+from tensorgram.corpus.corpus import Side
+from tensorgram.corpus.text import normalise, read_lines, split_tokens
+from tensorgram.corpus.tokenising import Tokeniser
+from tensorgram.translation.numbering import number_words, word_ids
+
+_NAMED = {"amp": "&", "lt": "<", "gt": ">", "apos": "'", "quot": '"'}
+_ESCAPE = re.compile(r"&(?:(amp|lt|gt|apos|quot)|#(124|91|93|127|[0-8]|1[1-9]|2[0-9]|3[01]));")
+_NO_LENGTH_LIMIT = 1 << 30
+
+
+@dataclass(frozen=True)
+class Preparation:
+    lowercase: bool = False
+    languages: tuple[str, str] | None = None  # whose rules tokenise each side; None if tokenised
+
+    def read(self, path: str | Path, side: int) -> Side:
+        """The tokens of a source (0) or target (1) file, not yet escaped."""
+        lines: Iterable[str] = read_lines(path)
+        if self.languages is not None:
+            lines = map(Tokeniser(self.languages[side], _NO_LENGTH_LIMIT).line, lines)
+        text = number_words(map(split_tokens, lines))
+        return _respelled(text, [normalise(word, self.lowercase) for word in text.words])
+
+
+def escaped(text: Side) -> Side:
+    return _respelled(text, escape_words(text.words))
+
+
+def has_escapes(text: Side) -> bool:
+    return any(map(_ESCAPE.search, text.words))
+
+
+def unescape(text: str) -> str:
+    return _ESCAPE.sub(lambda match: _NAMED.get(match[1]) or chr(int(match[2])), text)
+
+
+def sentences_of(text: Side) -> list[list[str]]:
+    return [text.sentence(line) for line in range(len(text.offsets) - 1)]
+
+
+def _respelled(text: Side, spellings: Sequence[str]) -> Side:
+    """Words that now look alike become one."""
+    words = list(dict.fromkeys(spellings))
+    return Side(words, word_ids(spellings, words)[text.tokens], text.offsets)

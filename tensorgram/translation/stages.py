@@ -1,0 +1,60 @@
+"""Do each stage of a run once: again only if its inputs change or its files are gone."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from tensorgram.alignments.staging import write_text
+from tensorgram.corpus.text import TextFile
+from tensorgram.errors import TensorgramError
+from tensorgram.progress import Progress
+
+_FILE = "stages.json"
+_FORMAT = 1
+
+
+def fingerprint(*inputs: object) -> str:
+    """A digest of settings, in which each Path stands for its file's content."""
+    return hashlib.sha256(json.dumps([_FORMAT, inputs], default=_plain).encode()).hexdigest()
+
+
+def _plain(value: Any) -> object:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if str(value) == "-" or TextFile(value).size is None:
+        raise TensorgramError(f"{value} is a pipe, which can be read only once. Save it to a file.")
+    digest = hashlib.sha256()
+    with open(os.path.expanduser(value), "rb") as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+class Stages:
+    def __init__(self, folder: Path, progress: Progress) -> None:
+        self.path, self.progress = folder / _FILE, progress
+        self.finished: dict[str, Any] = {}
+        with suppress(FileNotFoundError, ValueError, TypeError):
+            self.finished = dict(json.loads(self.path.read_bytes()))
+
+    def run(self, name: str, inputs: str, outputs: Sequence[Path], work: Callable[[], Any]) -> Any:
+        """What `work` returns, now or earlier; it must be JSON. `inputs` is a fingerprint."""
+        record = self.finished.get(name)
+        if record and record["inputs"] == inputs and all(path.exists() for path in outputs):
+            self.progress.note(f"{name}: finished earlier")
+            return record["result"]
+        # A stop between writing the outputs and recording them must not revive the old record.
+        if self.finished.pop(name, None):
+            self._save()
+        result = work()
+        self.finished[name] = {"inputs": inputs, "result": result}
+        self._save()
+        return result
+
+    def _save(self) -> None:
+        write_text(self.path, json.dumps(self.finished, indent=2) + "\n")

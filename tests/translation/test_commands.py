@@ -1,0 +1,166 @@
+"""Whole runs on the demo corpus, whose French and English follow a small grammar."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tensorgram.corpus.demo import generate
+
+CORPUS = ("source=train.fr", "target=train.en", "links=train.links")
+SETS = ("dev.source=dev.fr", "dev.target=dev.en", "test.source=test.fr", "test.target=test.en")
+QUICK = (*SETS, "tuning.rounds=1", "search.pop_limit=100")
+
+
+def write(name, lines):
+    Path(name).write_text("".join(line + "\n" for line in lines), encoding="utf-8")
+
+
+def read(name):
+    return Path(name).read_text(encoding="utf-8").split("\n")[:-1]
+
+
+@pytest.fixture(autouse=True)
+def demo_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pairs = generate(500)
+    for name, part in (("train", pairs[:400]), ("dev", pairs[400:450]), ("test", pairs[450:])):
+        write(f"{name}.fr", (" ".join(source) for source, _, _ in part))
+        write(f"{name}.en", (" ".join(target) for _, target, _ in part))
+        write(f"{name}.links", (" ".join(f"{i}-{j}" for i, j in links) for _, _, links in part))
+
+
+def test_a_system_is_tuned_scored_and_kept(command):
+    built = command("translate", *CORPUS, *QUICK)
+    assert built["bleu"] > 60 and built["dev_bleu"] == max(built["tuning"])
+    scored = command("evaluate", "hypothesis=out/translations.txt", "reference=test.en", folder="e")
+    for name in ("bleu", "nist", "ter", "wer"):
+        assert scored[name] == built[name]
+
+    shutil.move("out/model", "moved")
+    for name in ("train.fr", "train.en", "train.links"):
+        Path(name).unlink()
+    odd = ["", "<s> ||| l'été & [x]", " ".join(read("test.fr") * 3)]
+    write("new.fr", read("test.fr") + odd)
+    command("translate", "model=moved", "test.source=new.fr", folder="new")
+    *same, empty, copied, long = read("new/translations.txt")
+    assert same == read("out/translations.txt")
+    assert (empty, sorted(copied.split())) == ("", sorted(odd[1].split()))
+    assert len(long.split()) == pytest.approx(3 * len(" ".join(same).split()), rel=0.1)
+
+    for lines in (["nothing known"], [""], []):
+        write("new.fr", lines)
+        command("translate", "model=moved", "test.source=new.fr", folder="new")
+        assert read("new/translations.txt") == lines
+
+
+def test_only_the_stages_whose_inputs_changed_are_redone(command):
+    def reused(*arguments):
+        lines = command("translate", *CORPUS, *QUICK, *arguments)["printed"].splitlines()
+        return [line.split(":")[0] for line in lines if line.endswith("finished earlier")]
+
+    assert reused() == []
+    assert reused() == ["Corpus", "Language model", "Tuning", "Translating", "Scoring"]
+    for name in ("test.fr", "test.en"):
+        write(name, read(name)[:10])
+    assert reused() == ["Corpus", "Language model", "Tuning"]
+    assert len(read("out/translations.txt")) == 10
+    assert {"Corpus", "Language model", "Tuning"} & set(reused("lm.order=2")) == {"Corpus"}
+    write("train.links", ["", *read("train.links")[1:]])
+    assert {"Corpus", "Language model", "Tuning"} & set(reused("lm.order=2")) == {"Language model"}
+
+
+def test_moses_tables_and_an_arpa_file_give_the_same_system(command):
+    for name in ("train.fr", "test.fr", "train.en"):  # words that Moses would escape
+        write(name, (line.replace("e", "'") for line in read(name)))
+    untuned = (*SETS, "tuning.rounds=0")
+    command("translate", *CORPUS, *untuned, "discount=0", "lm.export=true")
+    command("phrases", *CORPUS, folder="tables")
+    command("translate", "tables=tables", "lm.arpa=out/lm.arpa", *untuned, folder="again")
+    assert read("again/translations.txt") == read("out/translations.txt")
+    assert "th'" in " ".join(read("out/translations.txt")).split()
+
+
+def test_escaped_text_stays_escaped(command):
+    for name in ("train.en", "dev.en", "test.en"):
+        write(name, (line.replace("the", "&apos;t") for line in read(name)))
+    assert command("translate", *CORPUS, *QUICK)["bleu"] > 60
+    assert "&apos;t" in " ".join(read("out/translations.txt")).split()
+
+
+def test_text_is_prepared_as_in_the_aligners_run(command):
+    tokenised = read("test.en")
+    for name in Path().glob("*.[fe][rn]"):
+        write(name, (line.capitalize().replace(" .", ".") for line in read(name)))
+    data = ("data.source=train.fr", "data.target=train.en", "data.tokenize=true")
+    command("train", *data, "data.lowercase=true", "estimator=em", folder="run")
+    assert command("translate", "alignments=run", *QUICK)["bleu"] > 40
+    assert read("out/references.txt") == [line.lower() for line in tokenised]
+
+
+def test_the_experiment_compares_aligners_with_a_baseline(command):
+    for name in ("train.fr", "train.links"):  # a pair that the aligners skip
+        write(name, ["", *read(name)[1:]])
+    write("poor", (line and "0-0" for line in read("train.links")))
+    arguments = ("data.source=train.fr", "data.target=train.en", "b=inf", "guided=false", *QUICK)
+    found = command("experiment", *arguments, "baseline.links=poor")
+    systems = found["systems"]
+    assert list(systems) == ["baseline", "sbltg-em-binf", "merged"]
+    assert systems["merged"]["links"] == 399 + systems["sbltg-em-binf"]["links"]
+    assert systems["sbltg-em-binf"]["p"]["bleu"]["baseline"] < 0.01
+    rows = [[cell.strip() for cell in line.split("|")] for line in read("out/table.md")[2:5]]
+    assert rows[0][4] == "" and "1" in rows[1][4].split()
+    assert rows[1][3] == f"{systems['sbltg-em-binf']['bleu']:.2f}"
+
+    again = command("experiment", *arguments, "baseline.links=poor")
+    assert again["systems"] == systems
+    assert "Tuning pass" not in again["printed"] and "Training on" not in again["printed"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (SETS, "needs exactly one of"),
+        (CORPUS, "needs dev.source and dev.target"),
+        ((*CORPUS[:2], *SETS), "all of source, target and links"),
+        ((*CORPUS, *SETS, "system=neural"), "system=neural is not valid"),
+        ((*CORPUS, *SETS, "search.distortion_limit=61"), "from 0 to 60"),
+        ((*CORPUS, *SETS[:3], "test.target=train.en"), "test.fr has 50 lines and train.en has 400"),
+        ((*CORPUS, *SETS, "lm.arpa=dev.en"), "dev.en, line 1: expected \\data\\"),
+        ((*CORPUS, *SETS, "lm.text=missing"), "missing does not exist"),
+        (("alignments=.", *SETS), "not the folder of a finished train or align run"),
+        (("model=.", "test.source=test.fr"), "holds no tuned system"),
+        (("model=.", *SETS), "dev.source does not apply"),
+    ],
+)
+def test_bad_settings_are_named(refused, arguments, message):
+    assert message in refused("translate", *arguments)
+
+
+def test_a_damaged_or_newer_system_is_refused(command, refused):
+    command("translate", *CORPUS, *SETS[:2], "tuning.rounds=0")
+    arguments = ("translate", "model=out/model", "test.source=test.fr")
+    corpus, record = Path("out/model/corpus.safetensors"), Path("out/model/system.json")
+    content = bytearray(corpus.read_bytes())
+    content[len(content) // 2] ^= 64
+    corpus.write_bytes(content)
+    assert "corpus.safetensors is missing or damaged" in refused(*arguments)
+    record.write_text(json.dumps({**json.loads(record.read_text()), "format": 2}))
+    assert "from a newer Tensorgram" in refused(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("tensorgram.cli.train", "tensorgram.translation"),
+        ("tensorgram.cli.translation.translate", "torch"),
+    ],
+)
+def test_the_aligner_and_the_translator_load_apart(module, unwanted):
+    check = f"import sys, {module}; sys.exit({unwanted!r} in sys.modules)"
+    assert (
+        subprocess.run([sys.executable, "-c", check], cwd=Path(__file__).parents[2]).returncode == 0
+    )
