@@ -28,14 +28,17 @@ def constant(text: str, lines: int) -> Field:
 
 def numbers(values: NDArray[Any], pattern: str = "%g ") -> Field:
     """`values` is [lines] or [lines, numbers]."""
-    distinct, ids = np.unique(values.ravel(), return_inverse=True)
+    flat = values.astype(np.float64).ravel()
+    # Keys must not be negative, and the last bit of a double is never printed.
+    ids, first = number_keys((flat.view(np.uint64) >> np.uint64(1)).view(np.int64))
+    distinct = flat[first]
     pieces = ((pattern + "\n") * len(distinct) % tuple(distinct.tolist())).split("\n")[:-1]
     return Field(pieces, ids, np.full(len(values), values[:1].size))
 
 
 def words(vocabulary: Sequence[str], ids: NDArray[Any], lengths: NDArray[Any]) -> Field:
-    distinct, ids = np.unique(ids, return_inverse=True)
-    return Field([vocabulary[word] + " " for word in distinct.tolist()], ids, lengths)
+    pieces, first = number_keys(ids.astype(np.int64))
+    return Field([vocabulary[word] + " " for word in ids[first].tolist()], pieces, lengths)
 
 
 def sentences(side: Side, chosen: NDArray[Any]) -> Field:
