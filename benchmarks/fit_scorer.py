@@ -6,7 +6,6 @@ It first fits without each language in turn and prints that language's AER, whic
 estimate for a language that the scorer has not seen.
 """
 
-import argparse
 import json
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +15,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.corpora import TuningSet, tuning_sets
+from benchmarks.processes import data_folder
 from tensorgram.corpus.load import corpus_from_sentences
 from tensorgram.estimators.guided import scorer
 from tensorgram.estimators.guided.linking import ATTACH_BESIDE
@@ -89,9 +89,7 @@ def error_rate(network: scorer.Network, text: TuningSet, examples: Examples) -> 
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    *small, hansards = tuning_sets(parser.parse_args().data, hansards_pairs=100_000)
+    *small, hansards = tuning_sets(data_folder(__doc__), hansards_pairs=100_000)
     whole = [*small, hansards.first(10_000)]
     # Corpora of other sizes and both orders of the sides keep the scorer from relying on either.
     texts = [*whole, *(text.first(400) for text in small), hansards.first(1_500), hansards]

@@ -20,7 +20,7 @@ from tensorgram.jit import kernel
 #: A word pair's log weight is SHARPNESS * (link probability - EVEN); two singletons weigh 0.
 SHARPNESS, EVEN = 24.0, 0.35
 INVERSION = -1.0  # the log weight of an inverting rule against a straight one
-ATTACH_BESIDE, ATTACH_APART = 0.38, 0.6
+ATTACH_BESIDE, ATTACH_APART = 0.43, 0.6
 
 
 @dataclass(frozen=True)

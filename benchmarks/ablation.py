@@ -1,0 +1,83 @@
+"""What each part of the guided estimator adds: AER on the six test sets."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from benchmarks.corpora import TEST_SETS
+from benchmarks.processes import data_folder, print_header, print_row
+from tensorgram.alignments.accuracy import GoldTally
+from tensorgram.alignments.decoding import parse_links
+from tensorgram.alignments.formats import MarkedLinks, read_gold
+from tensorgram.corpus.corpus import Corpus
+from tensorgram.corpus.load import load_corpus
+from tensorgram.corpus.settings import DataSettings
+from tensorgram.estimators.guided import guide
+from tensorgram.estimators.guided.linking import ATTACH_BESIDE
+from tensorgram.estimators.guided.training import Estimator
+from tensorgram.estimators.interface import GRAMMAR
+from tensorgram.estimators.workspace import Ranks
+from tensorgram.progress import SILENT
+from tensorgram.settings import Settings
+from tensorgram.training.devices import computing, workspace
+from tensorgram.training.loop import train
+
+
+def guided_parts(corpus: Corpus, gold: list[MarkedLinks], grammar: str) -> dict[str, float]:
+    settings, name = Settings(grammar=grammar), grammar.upper()
+    work = workspace(corpus, settings, Ranks())
+    estimator = Estimator(work, settings, SILENT)
+    tallies: dict[str, GoldTally] = defaultdict(lambda: GoldTally(gold))
+    shard = next(work.shards())
+    rows = np.flatnonzero(corpus.lines[shard.own.pairs] < len(gold)).tolist()
+
+    def measure(with_grammar: bool) -> None:
+        linker = estimator.linker(shard)
+        for batch in (shard.own[row : row + 1] for row in rows):
+            decoded = linker.decode("viterbi", batch)
+            planes = linker.guide.run(batch, evidence=True).evidence
+            inner = slice(guide.BORDER, -guide.BORDER)
+            mean = planes[:, [guide.FORWARD, guide.REVERSE], inner, inner].mean(axis=1)
+            parse = parse_links(decoded.nodes.numpy(), work.chart.grammar.layout, batch.shape)
+            grids = {
+                "guide alone: the HMMs' mean posterior": mean > ATTACH_BESIDE,
+                "guide alone: with the link scorer": decoded.probabilities > ATTACH_BESIDE,
+            }
+            if with_grammar:
+                grids = {f"both: {name} parse": parse, f"both: {name}, attached": decoded.linked}
+            for label, grid in grids.items():
+                links = [(i, j) for i, j in np.argwhere(grid[0]).tolist()]
+                tallies[label].add(int(corpus.lines[batch.pairs[0]]), links)
+
+    with computing(settings, work.chart.backend):
+        for number, kind in enumerate(estimator.schedule()):
+            if kind == GRAMMAR:
+                measure(with_grammar=False)
+            estimator.run_pass(number, lambda pairs: None)
+        measure(with_grammar=True)
+    return {label: tally.accuracy().aer for label, tally in tallies.items()}
+
+
+def grammar_alone(corpus: Corpus, gold: list[MarkedLinks]) -> float:
+    tally = GoldTally(gold)
+    tally.add_block(corpus, next(train(corpus, Settings(estimator="em")).decoder.blocks()))
+    return tally.accuracy().aer
+
+
+def main() -> None:
+    data = data_folder(__doc__)
+    columns = []
+    for source, target, gold_file in TEST_SETS.values():
+        corpus = load_corpus(DataSettings("files", str(data / source), str(data / target)))
+        gold = read_gold(data / gold_file)
+        column = {"grammar alone: SBLTG by `em`": grammar_alone(corpus, gold)}
+        columns.append(
+            column | guided_parts(corpus, gold, "sbltg") | guided_parts(corpus, gold, "sbitg")
+        )
+    print_header("links from", *TEST_SETS)
+    for label in columns[0]:
+        print_row(label, *(f"{100 * column[label]:.1f}" for column in columns))
+
+
+if __name__ == "__main__":
+    main()

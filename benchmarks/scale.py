@@ -1,0 +1,38 @@
+"""The default settings on 100,000 and on 1.13 million Hansards pairs, beside eflomal."""
+
+from benchmarks.corpora import HANSARDS_FULL, TEST_SETS
+from benchmarks.peer_accuracy import best_aer
+from benchmarks.processes import (
+    Run,
+    data_folder,
+    eflomal,
+    print_header,
+    print_row,
+    tensorgram,
+    unpacked,
+    warm_up,
+)
+from tensorgram.alignments.formats import read_gold
+
+
+def report(name: str, run: Run, pairs: int, aer: float) -> None:
+    times = f"{run.seconds:.1f} s", f"{1e6 * run.seconds / pairs:.0f} µs"
+    print_row(name, f"{pairs:,}", *times, f"{run.gibibytes:.2f} GiB", f"{100 * aer:.1f}")
+
+
+def main() -> None:
+    data = data_folder(__doc__)
+    warm_up(data, HANSARDS_FULL, [])
+    print_header("aligner", "pairs", "time", "per pair", "peak memory", "AER")
+    for paths in (TEST_SETS["Hansards 100k"], HANSARDS_FULL):
+        with unpacked(data, paths) as files:
+            run = tensorgram(files, f"data.gold={data / paths[2]}")
+            pairs = run.metrics["pairs"] + run.metrics["skipped"]
+            report("Tensorgram", run, pairs, run.metrics["aer"])
+            if paths == HANSARDS_FULL:
+                peer = eflomal(files)
+                report("eflomal", peer, pairs, best_aer(peer.folder, read_gold(data / paths[2])))
+
+
+if __name__ == "__main__":
+    main()
