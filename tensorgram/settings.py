@@ -34,13 +34,16 @@ class Settings:
             # Under the guide's sharp weights, the SBLTG's look-ahead needs few items.
             narrow = self.grammar == "sbltg" and self.estimator == "guided"
             object.__setattr__(self, "b", 10 if narrow else 25)
-        beam_width(self.b)
+        object.__setattr__(self, "b", beam_width(self.b) or math.inf)
         for key in ("iterations", "threads"):
             value = getattr(self, key)
             if value is not None and not (_is_whole(value) and value >= 1):
                 raise TensorgramError(f"{key}={value} is not valid. Give a whole number from 1.")
         if not _is_whole(self.seed):
             raise TensorgramError(f"seed={self.seed} is not valid. Give a whole number.")
+        for key in ("iterations", "threads", "seed"):  # JSON cannot hold NumPy's integers
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, int(getattr(self, key)))
 
 
 def check_choice(key: str, value: str) -> None:

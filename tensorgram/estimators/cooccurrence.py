@@ -46,8 +46,10 @@ def look_up(keys: Keys, wanted: Keys) -> NDArray[np.int64]:
 
 def rows_or_zero(table: NDArray[Any], numbers: NDArray[np.int64]) -> NDArray[Any]:
     """The table's rows, with zeros for those numbered -1."""
-    rows = np.zeros((len(numbers), *table.shape[1:]), table.dtype)
-    rows[numbers >= 0] = table[numbers[numbers >= 0]]
+    if len(table) == 0:
+        return np.zeros((len(numbers), *table.shape[1:]), table.dtype)
+    rows = table.take(numbers, axis=0)
+    rows[numbers < 0] = 0
     return rows
 
 

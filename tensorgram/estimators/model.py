@@ -45,7 +45,7 @@ class Model:
 
     def dictionary(self) -> Iterator[tuple[str, str, float, float, float]]:
         """Source word, target word, count, p(target|source), p(source|target); frequent first."""
-        counts = self.tables["pair"].sum(axis=1, dtype=np.float64)
+        counts = sum(self.tables["pair"].T, np.zeros(1))
         source, target = entry_words(self.tables["keys"])
         listed = np.flatnonzero(counts >= _DICTIONARY_MINIMUM)
         listed = listed[np.argsort(-counts[listed], kind="stable")]
@@ -109,9 +109,26 @@ def _assembled(header: dict[str, Any], tables: Arrays) -> Model:
         if tables.pop("trained_as").tobytes() != _trained_as(settings).tobytes():
             raise ValueError("another grammar or estimator")
         words = [_unpacked(tables.pop(f"{side}_words")) for side in ("source", "target")]
-        return Model(settings, words[0], words[1], tables, dict(header["preparation"]))
+        return Model(settings, words[0], words[1], tables, _checked(header["preparation"]))
+    except TensorgramError as error:
+        raise Damaged(f"{HEADER} holds a setting that is not valid") from error
     except (KeyError, TypeError, ValueError) as error:
         raise Damaged(f"{HEADER} does not describe its tensors") from error
+
+
+def _checked(preparation: Any) -> dict[str, Any]:
+    preparation = dict(preparation)
+    match {"lowercase": False, "tokenize": False, "pair": None, "languages": None} | preparation:
+        case {"lowercase": bool(), "tokenize": False, "pair": None, "languages": None}:
+            return preparation
+        case {
+            "lowercase": bool(),
+            "tokenize": True,
+            "pair": str() | None,
+            "languages": [str(), str()],
+        }:
+            return preparation
+    raise Damaged(f"{HEADER} does not say how to prepare text")
 
 
 def _trained_as(settings: Settings) -> NDArray[np.uint8]:

@@ -36,7 +36,7 @@ def write_stored(path: Path, header: dict[str, Any], arrays: Arrays, *, durable:
 def read_header(path: Path) -> dict[str, Any]:
     try:
         header = json.loads(path.read_bytes())
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise Damaged(f"{path.name} is not valid JSON") from error
     if not isinstance(header, dict):
         raise Damaged(f"{path.name} does not hold a JSON object")

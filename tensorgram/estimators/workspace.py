@@ -77,7 +77,8 @@ class Workspace:
         # A batch to each thread also shares out the array operations between the kernels.
         many = self.chart.backend == "numba" and len(batches) > thread_count() > 1
         light = list(takewhile(self._fits_every_thread, batches)) if many else []
-        yield from zip(light, streamed(work, light), strict=True)
+        for results in streamed(lambda batch: list(halving(work, batch)), light):
+            yield from results
         for batch in batches[len(light) :]:
             yield from halving(work, batch)
 

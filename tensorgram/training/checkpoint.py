@@ -68,12 +68,12 @@ class Checkpoint:
 
     def _check_belongs(self, header: dict[str, Any]) -> None:
         identity, version = header.get("identity"), header.get("format_version")
-        if not (isinstance(version, int) and isinstance(identity, dict) and "passes" in header):
-            raise Damaged("not a checkpoint")
-        if version > FORMAT_VERSION:
+        if isinstance(version, int) and version > FORMAT_VERSION:
             raise TensorgramError(
                 f"{self._folder} is from a newer Tensorgram. Upgrade, or delete it to start anew."
             )
+        if not (isinstance(identity, dict) and _is_history(header.get("passes"))):
+            raise Damaged("not a checkpoint")
         changed = [key for key, value in self._identity.items() if identity.get(key) != value]
         if changed:
             was = ", ".join(
@@ -84,6 +84,11 @@ class Checkpoint:
                 f"{self._folder} belongs to an unfinished run with {was}. Continue that run, "
                 "choose another hydra.run.dir, or delete this checkpoint to start anew."
             )
+
+
+def _is_history(passes: object) -> bool:
+    keys = {"name", "log_likelihood", "seconds"}
+    return isinstance(passes, list) and all(isinstance(p, dict) and set(p) == keys for p in passes)
 
 
 def _fingerprint(corpus: Corpus) -> str:

@@ -1,6 +1,7 @@
 """Where the charts run, and whether they fit there."""
 
 import os
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,8 @@ from tensorgram.settings import Settings, beam_width
 
 _TORCH_CPU_BUDGET = 1 << 30  # larger batches are no faster
 _SUGGESTED_BEAMS = (25, 10, 1)
+_threads_lock = threading.Lock()
+_threads_found: list[int] = []
 
 
 def check_device(settings: Settings) -> tuple[torch.device, str]:
@@ -53,13 +56,27 @@ def _local_ranks() -> int:
 def computing(settings: Settings, backend: str) -> Iterator[None]:
     """Give the threads to whichever computes: idle torch threads would spin against the kernels."""
     threads = settings.threads or max(1, available_cores() // _local_ranks())
-    before = torch.get_num_threads()
-    torch.set_num_threads(1 if backend == "numba" else threads)
+    with (
+        _torch_threads(1 if backend == "numba" else threads),
+        using_threads(threads),
+        torch.inference_mode(False),
+        torch.enable_grad(),
+    ):
+        yield
+
+
+@contextmanager
+def _torch_threads(count: int) -> Iterator[None]:
+    """Calls that overlap all restore what the first found, as the later ones may find its count."""
+    with _threads_lock:
+        own = torch.get_num_threads()  # a thread's first call would undo a `set` before it
+        _threads_found.append(_threads_found[0] if _threads_found else own)
+        torch.set_num_threads(count)
     try:
-        with using_threads(threads), torch.inference_mode(False), torch.enable_grad():
-            yield
+        yield
     finally:
-        torch.set_num_threads(before)
+        with _threads_lock:
+            torch.set_num_threads(_threads_found.pop())
 
 
 def workspace(corpus: Corpus, settings: Settings, ranks: Ranks) -> Workspace:

@@ -10,7 +10,7 @@ from torch import Tensor
 from tensorgram.charts.rules import Rules
 from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.estimators.em.cells import count_entries, scatter_add
-from tensorgram.estimators.em.lexicon import FLOOR, Lexicon, log_probabilities, log_unigrams
+from tensorgram.estimators.em.lexicon import FLOOR, Lexicon, log_unigrams, to_log_probabilities
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.storage import Arrays
@@ -28,6 +28,15 @@ class Estimator:
         self._frequencies = [
             side.frequencies() for side in (work.corpus.source, work.corpus.target)
         ]
+        # The tables are allocated once: mapping fresh pages costs more than the M-step itself.
+        pair_kinds, kinds, structural_kinds = work.chart.grammar.layout[:3]
+        shapes = [(len(self._keys), pair_kinds), *((len(f), kinds) for f in self._frequencies)]
+        self._sums, self._counts, log_weights = (
+            Rules(*(work.on_device(np.zeros(s, dtype)) for s in [*shapes, (structural_kinds,)]))
+            for dtype in (np.float64, np.float32, np.float32)
+        )
+        source, target = (log_unigrams(part, part.sum()) for part in self._frequencies)
+        self._lexicon = Lexicon(work, log_weights, (source, target))
         self._update(*self._initial_counts())
 
     def _initial_counts(self) -> tuple[Rules, float]:
@@ -42,25 +51,21 @@ class Estimator:
         work.ranks.add_up(meetings)
         terminals = [meetings, *self._frequencies]
         total = float(sum(part.sum() for part in terminals)) + len(work.corpus)
-        kinds = (grammar.layout.pair_kinds, *[grammar.layout.singleton_kinds] * 2)
-        counts = [
-            work.on_device(part * grammar.initial_terminal_share).float()[:, None].repeat(1, kind)
-            for part, kind in zip(terminals, kinds, strict=True)
-        ]
+        counts = [work.on_device(p[:, None] * grammar.initial_terminal_share) for p in terminals]
         structure = np.array(grammar.initial_structure(len(work.corpus) / total)) * total
-        return Rules(*counts, work.on_device(structure).float()), total
+        return Rules(*counts, work.on_device(structure)), total
 
     def _update(self, counts: Rules, total: float) -> None:
-        self._counts, self._total = counts, total
-        source, target = (log_unigrams(part, part.sum()) for part in self._frequencies)
-        self._lexicon = Lexicon(self._work, log_probabilities(counts, total), (source, target))
+        self._total = total
+        for kept, new, weights in zip(self._counts, counts, self._lexicon.log_weights, strict=True):
+            to_log_probabilities(weights.copy_(kept.copy_(new)), total)
 
     def schedule(self) -> list[str]:
         return [GRAMMAR] * (self._settings.iterations or DEFAULT_ITERATIONS)
 
     def run_pass(self, number: int, advance: Advance) -> float:
         work = self._work
-        sums = Rules(*(torch.zeros_like(part, dtype=torch.float64) for part in self._counts))
+        sums = Rules(*(part.zero_() for part in self._sums))
         log_likelihood = sums.structure.new_zeros(1)
         for shard in work.shards():
             cells = self._cells[shard]
@@ -70,7 +75,6 @@ class Estimator:
                 self._accumulate(sums, counts, cells, batch)
         work.ranks.add_up(log_likelihood, *sums)
         total = float(sum(part.sum() for part in sums))
-        sums = Rules(*(part.float() for part in sums))
         self._update(sums, total)
         return float(log_likelihood)
 
@@ -101,8 +105,8 @@ class Estimator:
 
     def model(self) -> Model:
         tables = self.state()
-        kept = (self._counts.pair > FLOOR).any(dim=1).cpu().numpy()  # the rest act as unseen ones
-        tables |= {"keys": self._keys[kept], "pair": tables["pair"][kept]}
+        kept = np.flatnonzero(self._counts.link_sums().cpu().numpy() > FLOOR)  # or as if unseen
+        tables |= {"keys": self._keys[kept], "pair": tables["pair"].take(kept, axis=0)}
         tables["source_frequency"], tables["target_frequency"] = self._frequencies
         corpus = self._work.corpus
         return Model(self._settings, corpus.source.words, corpus.target.words, tables)
