@@ -13,3 +13,13 @@ def data_folder():
     if not folder.is_dir():
         pytest.skip("needs the public corpora: set TENSORGRAM_DATA to their folder")
     return folder
+
+
+@pytest.fixture(params=["sbltg", "sbitg"])
+def grammar(request):
+    return request.param
+
+
+@pytest.fixture(params=["guided", "em"])
+def estimator(request):
+    return request.param

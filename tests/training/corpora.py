@@ -1,0 +1,43 @@
+"""The demo corpus in the forms that the tests of training need."""
+
+from functools import cache
+
+from tensorgram import Aligner
+from tensorgram.alignments.accuracy import score_links
+from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.corpus.demo import generate
+from tensorgram.corpus.sentences import corpus_from_sentences
+
+
+def demo(count, seed=0):
+    source, target, _ = zip(*generate(count, seed), strict=True)
+    return list(source), list(target)
+
+
+def demo_corpus(count, seed=0):
+    return corpus_from_sentences(*demo(count, seed))
+
+
+def demo_aer(alignments, seed=0):
+    gold = [MarkedLinks(*[frozenset(pair.links)] * 2) for pair in generate(len(alignments), seed)]
+    return score_links(links_of(alignments), gold).aer
+
+
+def links_of(alignments):
+    return [alignment.links for alignment in alignments]
+
+
+@cache
+def demo_aligner(grammar, estimator):
+    return Aligner.train(*demo(100), grammar=grammar, estimator=estimator, device="cpu")
+
+
+def outcome(trained):
+    """What a run gives, as plain data that JSON leaves unchanged."""
+    links, scores = [], []
+    for block in trained.decoder.blocks():
+        bounds = zip(block.offsets, block.offsets[1:], strict=False)
+        links += [block.links[start:stop].tolist() for start, stop in bounds]
+        scores += block.scores.tolist()
+    passes = [entry["log_likelihood"] for entry in trained.guide_passes + trained.iterations]
+    return {"log_likelihoods": passes, "links": links, "scores": scores}
