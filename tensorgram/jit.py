@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -84,6 +84,16 @@ def streamed(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Res
     finally:
         for future in running:
             future.cancel()
+
+
+def ahead_of_time(results: Iterator[Result]) -> Iterator[Result]:
+    """Make each result, none of which may be None, while the caller works on the one before."""
+    with ThreadPoolExecutor(1) as maker:
+        context = copy_context()
+        coming = maker.submit(context.run, next, results, None)
+        while (result := coming.result()) is not None:
+            coming = maker.submit(context.run, next, results, None)
+            yield result
 
 
 def in_ranges(work: Callable[[int, int], Result], count: int, step: int = 1) -> list[Result]:

@@ -123,6 +123,8 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: LanesTy
     if given == lanes:
         return value
     vector = context.get_value_type(lanes)
+    if isinstance(given, LanesType):
+        return builder.fpext(value, vector)  # float32 to float64 is the only conversion
     scalar = context.cast(builder, value, given, lanes.dtype)
     first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, _indices([0] * LANES))

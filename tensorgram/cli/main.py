@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
+from tensorgram.cli.allocator import keep_freed_memory
 from tensorgram.cli.commands import COMMANDS, Command
 from tensorgram.cli.console import console_progress, say
 from tensorgram.cli.help import command_help, overview
@@ -139,6 +140,7 @@ def _start(command: Command, options: argparse.Namespace, invocation: _Invocatio
         )
     runner = import_module(command.runner).run
     if invocation.owns_process:
+        keep_freed_memory()
         gc.freeze()
         gc.enable()
     progress = console_progress() if _rank() == 0 else SILENT

@@ -17,7 +17,7 @@ from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.cell_store import CellStore
 from tensorgram.estimators.cooccurrence import Keys, shard_cells, shard_keys, union
-from tensorgram.jit import streamed, thread_count
+from tensorgram.jit import ahead_of_time, streamed, thread_count
 from tensorgram.progress import Progress
 
 Result = TypeVar("Result")
@@ -99,10 +99,12 @@ class Workspace:
                     yield shard
                     advance(shard.stop - shard.first)
 
-            keys = union(self.ranks.collect(union(map(shard_keys, counted_shards()))))
+            keys = union(
+                self.ranks.collect(union(ahead_of_time(map(shard_keys, counted_shards()))))
+            )
             cells = CellStore(np.int32, self.scratch)
-            for shard in counted_shards():
-                cells.append(shard_cells(shard, keys))
+            for numbered in ahead_of_time(shard_cells(shard, keys) for shard in counted_shards()):
+                cells.append(numbered)
         return keys, cells
 
     def on_device(self, array: NDArray[Any]) -> Tensor:

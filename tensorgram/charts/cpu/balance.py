@@ -52,7 +52,11 @@ def balance(
         row = simd.offset(at.grid, i * width)
         cells = simd.offset(weights.pair, i * columns * pair_kinds)
         store(row, max(width - LANES, 0), -math.inf)
-        for j in range(m):
+        whole = m // LANES * LANES if pair_kinds == 4 else 0
+        for j in range(0, whole, LANES):
+            a, b, c, d = simd.load_quads(cells, 4 * j)
+            store(row, j, simd.splat(row, fold) + maximum(maximum(a, b), maximum(c, d)))
+        for j in range(whole, m):
             row[j] = strongest(cells, j * pair_kinds, pair_kinds) + fold
         at.source_alone[i] = strongest(weights.source, i * singleton_kinds, singleton_kinds) + fold
     for j in range(width):

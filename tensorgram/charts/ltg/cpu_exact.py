@@ -57,6 +57,7 @@ def _inside_plane(
 ) -> None:
     plane = _plane(chart, s, t, n, m)
     no_first, no_last = _plane(chart, s + 1, t, n, m), _plane(chart, s, t - 1, n, m)
+    next_plane = (span_index(m, m, m) + 1) * LANES
     first_alone = load(weights.source, singleton_at(s, 2))
     last_alone = load(weights.source, singleton_at(t - 1, 2) + LANES)
     first_pairs = offset(weights.pair, pair_at(s, 0, m, 4))
@@ -73,6 +74,7 @@ def _inside_plane(
         store(here, u * LANES, cell)
         for v in range(u + 1, m + 1):
             at = v * LANES
+            simd.prefetch(here, at + next_plane)
             total = load(first_pairs, (v - 1) * PAIR_STEP + LANES) * a
             total = add_product(semiring, total, load(last_pairs, v * PAIR_STEP - LANES), b)
             a, b = load(a_here, at), load(b_here, at)
@@ -104,7 +106,7 @@ def _outside_plane(
     before_at, after_at = singleton_at(s - 1, 2), singleton_at(t, 2) + LANES
     before_alone, after_alone = load(weights.source, before_at), load(weights.source, after_at)
     before_pairs, after_pairs = pair_at(s - 1, 0, m, 4), pair_at(t, 0, m, 4)
-    zero = simd.splat(chart, 0.0)
+    zero, next_plane = simd.splat(chart, 0.0), -(span_index(m, m, m) + 1) * LANES
     before_slope = after_slope = zero
     for u in range(m + 1):
         here, a_here, b_here = _row(plane, u, m), _row(before, u, m), _row(after, u, m)
@@ -120,6 +122,7 @@ def _outside_plane(
             a_with_v = before_pairs + v * PAIR_STEP + LANES
             b_with_v = after_pairs + v * PAIR_STEP + 3 * LANES
             inside = load(here, at)
+            simd.prefetch(here, at + next_plane)
             add_to(slopes.pair, a_with_v, a, inside)
             add_to(slopes.pair, b_with_v, b, inside)
             add_to(slopes.target, v_at, cell, inside)

@@ -11,7 +11,7 @@ from tensorgram.charts.rules import Rules
 from tensorgram.corpus.batches import Shard
 from tensorgram.estimators import cooccurrence
 from tensorgram.estimators.cooccurrence import entry_keys, entry_words, look_up, rows_or_zero
-from tensorgram.estimators.em.lexicon import Lexicon, log_probabilities, log_unigrams
+from tensorgram.estimators.em.lexicon import Lexicon, log_unigrams, to_log_probabilities
 from tensorgram.estimators.interface import BatchDecoder
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Workspace
@@ -36,8 +36,9 @@ class Applier:
             in_source, in_target = entry_words(keys)
             entries = look_up(tables["keys"], entry_keys(source[in_source], target[in_target]))
             parts = rows_or_zero(tables["pair"], entries), *alone, tables["structure"]
-            counts = Rules(*map(work.on_device, parts))
-            lexicon = Lexicon(work, log_probabilities(counts, float(tables["total"][0])), unigrams)
+            total = float(tables["total"][0])
+            weights = Rules(*(to_log_probabilities(work.on_device(p.copy()), total) for p in parts))
+            lexicon = Lexicon(work, weights, unigrams)
             return partial(lexicon.decode, cooccurrence.shard_cells(shard, keys), settings.decode)
 
         return decoder

@@ -8,7 +8,7 @@ from torch import Tensor
 from tensorgram import simd
 from tensorgram.corpus.batches import Batch
 from tensorgram.estimators.workspace import Workspace
-from tensorgram.jit import in_ranges, in_threads, inline, kernel, thread_count
+from tensorgram.jit import in_ranges, inline, kernel
 from tensorgram.simd import Pointer
 
 _QUEUE = 1024
@@ -33,10 +33,8 @@ def scatter_add(
         entries = _padded_entries(cells, batch, work)
         table.index_put_((entries,), counts.to(table.dtype), accumulate=True)
         return
-    # Each thread owns some source words, and with them their entries.
-    arrays = table.numpy(), cells, batch.cell_starts, batch.lengths, counts.numpy()
-    owners = batch.source % thread_count()
-    in_threads(lambda thread: _scatter_add(*arrays, owners, thread), range(thread_count()))
+    # One thread, in the order of the pairs, while the others parse the next batches.
+    _scatter_add(table.numpy(), cells, batch.cell_starts, batch.lengths, counts.numpy())
 
 
 def _padded_entries(cells: NDArray[np.int32], batch: Batch, work: Workspace) -> Tensor:
@@ -83,8 +81,6 @@ def _scatter_add(
     cell_starts: NDArray[np.int64],
     lengths: NDArray[np.int64],
     counts: NDArray[np.float32],
-    owners: NDArray[np.int32],
-    thread: int,
 ) -> None:
     table, cells = simd.pointer(table_array), simd.pointer(cell_array)
     _, rows, columns, kinds = counts.shape
@@ -93,8 +89,6 @@ def _scatter_add(
     for pair in range(len(lengths)):
         n, m = lengths[pair, 0], lengths[pair, 1]
         for i in range(n):
-            if owners[pair, i] != thread:
-                continue
             first, entries = (
                 (pair * rows + i) * columns,
                 simd.offset(cells, cell_starts[pair] + i * m),

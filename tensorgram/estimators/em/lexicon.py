@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from tensorgram.alignments.decoding import parse_links, posterior_links
 from tensorgram.charts.rules import Rules
@@ -17,9 +18,9 @@ from tensorgram.estimators.workspace import Workspace
 FLOOR = 1e-9
 
 
-def log_probabilities(counts: Rules, total: float) -> Rules:
-    """The M-step: there is one nonterminal, so all rules share one total."""
-    return Rules(*(part.clamp(min=FLOOR).div_(total).log_() for part in counts))
+def to_log_probabilities(counts: Tensor, total: float) -> Tensor:
+    """The M-step, in place. There is one nonterminal, so all rules share one total."""
+    return counts.clamp_(min=FLOOR).div_(total).log_()
 
 
 def log_unigrams(frequencies: NDArray[np.int64], total: int) -> NDArray[np.float64]:
