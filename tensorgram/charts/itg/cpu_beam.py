@@ -135,7 +135,11 @@ def _find_best_edges(items: Items, edges: Edges, n: int, m: int) -> None:
         items.inside[item] = items.leaf[item] if item < items.first[2] else 0.0
         items.best_edge[item] = NONE
     for length in range(2, n + m + 1):
-        provisional, largest = provisional_scale(items, length), 0.0
+        top = -math.inf
+        for edge in range(items.first_edge[length], items.first_edge[length + 1]):
+            split = edges.kind[edge] >> 1
+            top = max(top, items.log_scale[split] + items.log_scale[length - split])
+        provisional, largest = provisional_scale(items, length, top), 0.0
         set_factors(items, length, provisional)
         for edge in range(items.first_edge[length], items.first_edge[length + 1]):
             parent, left, right = edges.parent[edge], edges.left[edge], edges.right[edge]

@@ -68,9 +68,12 @@ def set_factors(items: Items, length: int, log_scale: float) -> None:
 
 
 @inline
-def provisional_scale(items: Items, length: int) -> float:
-    top = -math.inf
-    for left in range(1, length // 2 + 1):
+def provisional_scale(items: Items, length: int, top: float) -> float:
+    """The largest scale of a split with edges: `top`, or that of a terminal and the rest.
+
+    Two buckets whose items never touch must not count, or the real edges could underflow.
+    """
+    for left in range(1, min(length, 3)):
         top = max(top, items.log_scale[left] + items.log_scale[length - left])
     return top if top > -math.inf else 0.0
 
@@ -201,6 +204,8 @@ def _meet_neighbours(items: Items, pending: Edges, item: int, m: int, count: int
             _write(pending, count, items.pending_head[total], left, right, kind)
             items.pending_head[total] = count
             items.pending_count[total] += 1
+            scale = items.log_scale[length] + items.log_scale[other_length]
+            items.log_scale[total] = max(items.log_scale[total], scale)
             count += 1
             other = items.corner_next[4 * other + 3 - corner]
     for corner in range(4):
@@ -233,6 +238,7 @@ def search(
         items.corner_head[corner] = NONE
     for length in range(n + m + 1):
         items.pending_head[length], items.pending_count[length] = NONE, 0
+        items.log_scale[length] = -math.inf  # until its bucket is filled, that of its pending edges
     items.log_scale[1], items.first[2], items.first_edge[2] = 0.0, 3 * grid, 0
     edge, waiting = _link_pairs(items, edges, n, m), 0
     for length in range(2, n + m + 1):
@@ -243,7 +249,7 @@ def search(
         while 1 << bits < 2 * most:
             bits += 1
         bucket = Bucket(items, edges, found, length, bits, first_id)
-        provisional = provisional_scale(items, length)
+        provisional = provisional_scale(items, length, items.log_scale[length])
         set_factors(items, length, provisional)
         items.first_edge[length + 1] = edge
         counts = _propose_all(bucket, pending, n, m, edge)
