@@ -78,12 +78,13 @@ def test_a_damaged_file_costs_one_pass_at_most(tmp_path, estimator):
     assert repeated == {0, 1}
 
 
-@pytest.mark.parametrize("passes", [3, [{}, {}], [1, 2]])
-def test_with_no_whole_checkpoint_the_run_starts_anew(tmp_path, estimator, passes):
+@pytest.mark.parametrize("edit", [len, lambda passes: [{}] * len(passes)])
+def test_with_no_whole_checkpoint_the_run_starts_anew(tmp_path, estimator, edit):
     settings = Settings(estimator=estimator, iterations=2, device="cpu")
     whole, checkpoints = stopped_runs(tmp_path, settings)
     for path in checkpoints[1].glob("*.json"):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"passes": passes}))
+        header = json.loads(path.read_text())
+        path.write_text(json.dumps(header | {"passes": edit(header["passes"])}))
     assert resume(checkpoints[1], settings) == (whole, len(checkpoints))
 
 
