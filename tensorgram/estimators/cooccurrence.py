@@ -44,7 +44,7 @@ def look_up(keys: Keys, wanted: Keys) -> NDArray[np.int64]:
     return np.where(len(keys) > 0 and keys.take(places, mode="clip") == wanted, places, -1)
 
 
-def rows_or_zero(table: NDArray[Any], numbers: NDArray[np.int64]) -> NDArray[Any]:
+def rows_or_zero(table: NDArray[Any], numbers: NDArray[np.integer]) -> NDArray[Any]:
     """The table's rows, with zeros for those numbered -1."""
     if len(table) == 0:
         return np.zeros((len(numbers), *table.shape[1:]), table.dtype)

@@ -38,7 +38,7 @@ def check_device(settings: Settings) -> tuple[torch.device, str]:
         raise TensorgramError(f"device={name} is not valid. Choose from auto, cpu, cuda, cuda:N.")
     device = torch.device("cpu")
     if kind == "cuda":
-        index = int(number or os.environ.get("LOCAL_RANK", 0))
+        index = int(number or os.environ.get("LOCAL_RANK", "0"))
         if index >= torch.cuda.device_count():
             raise TensorgramError(
                 f"device={name} needs CUDA device {index}, and torch finds "
