@@ -24,7 +24,7 @@ kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
 )
 #: Compile a helper into the kernels that call it. It may use arrays but not allocate them:
 #: reference counting is off, because its atomic operations would dominate an inner loop.
-inline: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
+inline: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(  # type: ignore[call-overload]
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False
 )
 
@@ -88,11 +88,15 @@ def streamed(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Res
 
 def ahead_of_time(results: Iterator[Result]) -> Iterator[Result]:
     """Make each result, none of which may be None, while the caller works on the one before."""
+    context = copy_context()
+
+    def make() -> Result | None:
+        return context.run(lambda: next(results, None))
+
     with ThreadPoolExecutor(1) as maker:
-        context = copy_context()
-        coming = maker.submit(context.run, next, results, None)
+        coming = maker.submit(make)
         while (result := coming.result()) is not None:
-            coming = maker.submit(context.run, next, results, None)
+            coming = maker.submit(make)
             yield result
 
 

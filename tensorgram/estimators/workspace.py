@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
@@ -64,7 +65,9 @@ class Workspace:
         Progress counts the pairs of all ranks, which move at about the same pace.
         """
         reported = done = 0
-        for batch, result in self._results(work, list(shard.batches(self._fits))):
+        # A small corpus is still cut into several batches, for the threads to share.
+        cells = min(_CPU_BATCH_CELLS, max(_CPU_BATCH_CELLS // 16, shard.cell_count // 4))
+        for batch, result in self._results(work, list(shard.batches(partial(self._fits, cells)))):
             yield batch, result
             done += len(batch)
             share = (shard.stop - shard.first) * done // len(shard.own)
@@ -85,8 +88,8 @@ class Workspace:
     def _fits_every_thread(self, batch: Batch) -> bool:
         return self.chart.bytes_needed(*batch.shape[1:]) * thread_count() <= self.memory_budget
 
-    def _fits(self, n: int, m: int, pairs: int) -> bool:
-        if self.device.type == "cpu" and pairs > 32 and pairs * n * m > _CPU_BATCH_CELLS:
+    def _fits(self, cpu_cells: int, n: int, m: int, pairs: int) -> bool:
+        if self.device.type == "cpu" and pairs > 32 and pairs * n * m > cpu_cells:
             return False
         return self.chart.bytes_needed(n, m, pairs) <= self.memory_budget
 

@@ -107,6 +107,7 @@ def _beam(weights: Rules, lengths: Tensor, beam: int) -> list[Tensor]:
         for size, grid in grids.items():
             rest = length - sum(size)
             # Two terminals meet once, with the sibling on the right.
+            extended: list[tuple[Items, tuple[bool, ...]]]
             extended = [(items, (True,)) for items in terminals.get(rest, [])]
             extended += [(best[rest], (True, False))] if rest in best else []
             for items, sides in extended:
