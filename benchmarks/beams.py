@@ -58,7 +58,7 @@ def chart_seconds(length: int, tokens: int) -> float:
     """log Z of random weights under the published ranking, which reads only the cells it visits."""
     weights = torch.randn(tokens // (2 * length), length, length, 4)
     times = []
-    for _ in range(3):
+    for _ in range(9):
         start = time.perf_counter()
         _ = SBLTG(weights, -2.0, -2.0, b=25, ranking="plain").partition
         times.append(time.perf_counter() - start)

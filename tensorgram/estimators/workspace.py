@@ -89,7 +89,8 @@ class Workspace:
         return self.chart.bytes_needed(*batch.shape[1:]) * thread_count() <= self.memory_budget
 
     def _fits(self, cpu_cells: int, n: int, m: int, pairs: int) -> bool:
-        if self.device.type == "cpu" and pairs > 32 and pairs * n * m > cpu_cells:
+        least = 32 if self.chart.search.beam is None else 4  # exact kernels fill 16 lanes a thread
+        if self.device.type == "cpu" and pairs > least and pairs * n * m > cpu_cells:
             return False
         return self.chart.bytes_needed(n, m, pairs) <= self.memory_budget
 
