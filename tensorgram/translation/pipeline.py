@@ -27,6 +27,7 @@ from tensorgram.translation.stages import Stages, fingerprint
 from tensorgram.translation.system import (
     CORPUS,
     LANGUAGE_MODEL,
+    MODEL,
     RECORD,
     TABLES,
     System,
@@ -34,7 +35,7 @@ from tensorgram.translation.system import (
 )
 from tensorgram.translation.tuning.mert import tune
 
-MODEL, TRANSLATIONS, REFERENCES = "model", "translations.txt", "references.txt"
+TRANSLATIONS, REFERENCES = "translations.txt", "references.txt"
 
 
 class TextSet(NamedTuple):

@@ -27,6 +27,7 @@ from tensorgram.translation.tables.moses_reader import read_tables
 from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, REORDERING_TABLE
 from tensorgram.translation.tables.phrase_table import PhraseTable, build_phrase_table
 
+MODEL = "model"
 RECORD, CORPUS, LANGUAGE_MODEL = "system.json", "corpus.safetensors", "lm.safetensors"
 TABLES = (PHRASE_TABLE, REORDERING_TABLE)
 _FORMAT = 1
@@ -90,6 +91,8 @@ class System:
 
 
 def load_system(folder: Path) -> System:
+    if (folder / MODEL / RECORD).is_file():  # a run folder will do
+        folder /= MODEL
     path = folder / RECORD
     if not path.is_file():
         raise TensorgramError(

@@ -142,7 +142,7 @@ def test_bad_settings_are_named(refused, arguments, message):
 
 def test_a_damaged_or_newer_system_is_refused(command, refused):
     command("translate", *CORPUS, *SETS[:2], "tuning.rounds=0")
-    arguments = ("translate", "model=out/model", "test.source=test.fr")
+    arguments = ("translate", "model=out", "test.source=test.fr")
     corpus, record = Path("out/model/corpus.safetensors"), Path("out/model/system.json")
     content = bytearray(corpus.read_bytes())
     content[len(content) // 2] ^= 64

@@ -9,9 +9,8 @@ import yaml
 from tensorgram.alignments import moses
 from tensorgram.cli.overrides import split_paths
 from tensorgram.cli.translation.configs import CorpusKeys, SystemKeys
-from tensorgram.corpus.languages import language_code, language_of_file
-from tensorgram.corpus.presets import preset_languages
-from tensorgram.corpus.settings import PRESET_NAMES, DataSettings, split_pair
+from tensorgram.corpus.load import tokeniser_languages
+from tensorgram.corpus.settings import DataSettings
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.preparation import Preparation
 from tensorgram.translation.reading import LinkedFiles
@@ -59,9 +58,8 @@ def preparation_of_run(run: Path) -> Preparation:
 def preparation_of_data(data: DataSettings) -> Preparation:
     if not data.tokenize:
         return Preparation(data.lowercase)
-    if data.name in PRESET_NAMES:
-        return Preparation(data.lowercase, preset_languages(data))
-    return Preparation(data.lowercase, _languages(data.pair, data.source, data.target))
+    source, target = tokeniser_languages(data)
+    return Preparation(data.lowercase, (source, target))
 
 
 def overridden(preparation: Preparation, config: SystemKeys) -> Preparation:
@@ -71,17 +69,10 @@ def overridden(preparation: Preparation, config: SystemKeys) -> Preparation:
         languages = None
     elif config.pair and languages or config.tokenize and not languages:
         files = config.dev if config.dev.source else config.test
-        languages = _languages(config.pair, files.source, files.target)
+        data = DataSettings("files", files.source, files.target, tokenize=True, pair=config.pair)
+        languages = preparation_of_data(data).languages
     lowercase = preparation.lowercase if config.lowercase is None else config.lowercase
     return Preparation(lowercase, languages)
-
-
-def _languages(pair: str | None, source: str | None, target: str | None) -> tuple[str, str]:
-    if pair:
-        first, second = map(language_code, split_pair(pair))
-    else:
-        first, second = language_of_file(source or ""), language_of_file(target or "")
-    return first or "en", second or "en"
 
 
 def refuse_to_overwrite(inputs: Iterable[str | Path | None], outputs: Iterable[Path]) -> None:
