@@ -8,7 +8,7 @@ estimate for a language that the scorer has not seen.
 
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -60,7 +60,7 @@ def fit(sets: list[Examples]) -> scorer.Network:
     features, weights = (features - mean) / spread, torch.where(labels == 0.5, POSSIBLE_WEIGHT, 1.0)
     hidden = torch.nn.Linear(scorer.FEATURES, scorer.HIDDEN)
     output = torch.nn.Linear(scorer.HIDDEN, 1)
-    decaying = {"params": [hidden.weight, output.weight], "weight_decay": DECAY}
+    decaying: dict[str, Any] = {"params": [hidden.weight, output.weight], "weight_decay": DECAY}
     optimiser = torch.optim.Adam(
         [decaying, {"params": [hidden.bias, output.bias]}], 0.01, fused=True
     )

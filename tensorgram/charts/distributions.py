@@ -69,7 +69,7 @@ class _Distribution(Generic[Parts]):
     ) -> None:
         check_choice("ranking", ranking)
         check_choice("backend", backend)
-        self._given = self._checked(given)
+        self._given: list[Tensor] = self._checked(given)
         pair, source, target, *structure = self._given
         batch, n, m = pair.shape[:3]
         grammar = GRAMMARS[self._grammar_name]

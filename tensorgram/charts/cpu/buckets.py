@@ -43,7 +43,7 @@ def candidate_scratch(most: int) -> Candidates:
 @inline
 def merge(
     at: Candidates, bits: int, first: int, count: int, key: int, value: float
-) -> tuple[int, int]:
+) -> tuple[Any, int]:
     """Add a value to a bispan's candidate. Returns its place and the new number of candidates."""
     mask = (1 << bits) - 1
     slot = (key * _MULTIPLIER) >> 40 & mask

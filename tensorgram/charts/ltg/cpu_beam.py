@@ -50,7 +50,7 @@ def run(job: Job, beam: int, lookahead: bool) -> None:
         n, m = job.lengths[rows].max(axis=0).tolist()
         items = beam * (n + m + 1)
         real, small = np.float64, np.int32
-        parts = [(n + m + 4, np.int64), (n + m + 4, real)]
+        parts: list[tuple[int, type]] = [(n + m + 4, np.int64), (n + m + 4, real)]
         parts += [(items, np.int64), (items, real), (items, small)]
         parts += [(4 * items, real), (4 * items, small)] * 2
         parts += [(8 * items + 2, real), (8 * items + 2, np.int8), (2 * n, real), (2 * m, real)]

@@ -53,7 +53,7 @@ class Estimator:
         total = float(sum(part.sum() for part in terminals)) + len(work.corpus)
         counts = [work.on_device(p[:, None] * grammar.initial_terminal_share) for p in terminals]
         structure = np.array(grammar.initial_structure(len(work.corpus) / total)) * total
-        return Rules(*counts, work.on_device(structure)), total
+        return Rules._make([*counts, work.on_device(structure)]), total
 
     def _update(self, counts: Rules, total: float) -> None:
         self._total = total

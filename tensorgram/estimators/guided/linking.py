@@ -101,5 +101,5 @@ def _blend(
                 source_alone -= links[pair, i, j]
             for j in range(m):
                 left = source_alone * target_alone[j] * shares[first + j]
-                shares[first + j] = min(np.int32(links[pair, i, j] * UNIT + left + 0.5), UNIT)
+                shares[first + j] = min(int(links[pair, i, j] * UNIT + left + 0.5), UNIT)
             first += m

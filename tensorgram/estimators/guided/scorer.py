@@ -159,11 +159,11 @@ def _describe(
         _sum_tokens(evidence, pair, lengths[pair, 0], lengths[pair, 1], source, target)
         while candidate < len(places) and places[candidate] < (pair + 1) * n * m:
             cell = np.uint32(places[candidate] - pair * n * m)
-            i, j = np.int64(cell // np.uint32(m)), np.int64(cell % np.uint32(m))
+            row, column = np.int64(cell // np.uint32(m)), np.int64(cell % np.uint32(m))
             out = offset(simd.pointer(features), candidate * FEATURES)
-            _describe_cell(offset(_plane(evidence, pair, 0), i * down + j), size, down, out)
-            _describe_token(offset(source, i * _TOKEN_FEATURES), offset(out, 28))
-            _describe_token(offset(target, j * _TOKEN_FEATURES), offset(out, 36))
+            _describe_cell(offset(_plane(evidence, pair, 0), row * down + column), size, down, out)
+            _describe_token(offset(source, row * _TOKEN_FEATURES), offset(out, 28))
+            _describe_token(offset(target, column * _TOKEN_FEATURES), offset(out, 36))
             candidate += 1
 
 

@@ -122,7 +122,7 @@ class Estimator:
 
     def model(self) -> Model:
         live = np.flatnonzero(self._counts)
-        tables = {
+        tables: Arrays = {
             "keys": self._keys[live],
             "pair": (self._counts[live, None] / counts.UNIT).astype(np.float32),
             "source_frequency": self._frequencies[0],
