@@ -125,6 +125,7 @@ class _Distribution(Generic[Parts]):
             raise TensorgramError(f"log_prob takes {self._parts_type.__name__}, as argmax gives.")
         score: Any = 0.0
         used: Any = False
+        weights: Tensor
         for name, counts, weights in zip(self._parts_type._fields, value, self._given, strict=True):
             if counts.shape[-weights.dim() :] != weights.shape:
                 _refuse_shape(name, counts, ["...", *weights.shape])
