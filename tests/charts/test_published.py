@@ -9,7 +9,7 @@ import torch_struct
 
 from tensorgram import SBITG, SBLTG
 
-# Saers (2011), Translation as Linear Transduction, Table 5.1
+# Table 5.1 of Saers's thesis on linear transductions
 PERMUTATIONS = {
     "sbltg": [1, 2, 6, 20, 68, 232, 792, 2704],
     "sbitg": [1, 2, 6, 22, 90, 394, 1806, 8558],

@@ -92,9 +92,9 @@ def test_a_batch_is_halved_until_it_fits(monkeypatch, estimator, threads):
     monkeypatch.setattr(workspace, "_CPU_BATCH_CELLS", 1)
     settings = Settings(estimator=estimator, iterations=2, backend="numba", threads=threads)
     whole = outcome(train(demo_corpus(100), settings))
-    refused = limit_batches(monkeypatch, 5)
+    refused = limit_batches(monkeypatch, 1)
     check_close(outcome(train(demo_corpus(100), settings)), whole)
-    assert {32, 16, 8} <= set(refused)
+    assert {4, 2} <= set(refused)
 
 
 def test_a_single_pair_that_does_not_fit_is_named(monkeypatch, estimator):
