@@ -5,6 +5,7 @@ than Numba's parallel loops and needs no second OpenMP runtime beside torch's.
 """
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,10 +19,19 @@ import numba
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-#: Compile a function that Python calls.
-kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
-    cache=True, nogil=True, error_model="numpy"
-)
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls."""
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder is writable, as in some containers
+        warnings.warn(
+            "Kernels are compiled anew in each run. Set NUMBA_CACHE_DIR to a writable folder.",
+            stacklevel=1,  # one place, so that Python shows it once
+        )
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
 #: Compile a helper into the kernels that call it. It may use arrays but not allocate them:
 #: reference counting is off, because its atomic operations would dominate an inner loop.
 inline: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(  # type: ignore[call-overload]

@@ -50,6 +50,7 @@ class Letters(NamedTuple):
 def letters_of(words: list[str]) -> Letters:
     plain = [_plain(word)[:_COMPARED_LETTERS] for word in words]
     codes = np.frombuffer("".join(plain).encode("utf-32-le", "surrogatepass"), np.uint32)
+    codes = np.where(codes > 0xFFFF, 0xD800 + codes % 0x800, codes)  # onto the unused surrogates
     return Letters(codes.astype(np.uint16), np.cumsum([0, *map(len, plain)], dtype=np.int64))
 
 
