@@ -42,6 +42,18 @@ def concatenated_ranges(starts: NDArray[Any], lengths: NDArray[Any]) -> NDArray[
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
 
 
+@kernel
+def best_first(values: NDArray[np.float64], offsets: NDArray[np.int64]) -> Ids:
+    """The indices of each range between two offsets, by falling value."""
+    order = np.arange(len(values), dtype=np.int32)
+    for group in range(len(offsets) - 1):
+        start, stop = offsets[group], offsets[group + 1]
+        if stop - start > 1:
+            for rank, member in enumerate(np.argsort(-values[start:stop])):
+                order[start + rank] = start + member
+    return order
+
+
 def pair_keys(first: NDArray[Any], second: NDArray[Any]) -> Keys:
     """One key for two ids; negative if either id is."""
     keys = first.astype(np.int64)

@@ -1,13 +1,10 @@
 """Train, tune and test a system, in stages that a later run in the same folder reuses."""
 
 import shutil
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from tensorgram.alignments.staging import staged_files, write_text
 from tensorgram.corpus.corpus import Side
@@ -16,85 +13,89 @@ from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
 from tensorgram.translation import storage
 from tensorgram.translation.bitext import LinkedBitext, merge
+from tensorgram.translation.decoding import SourceText
 from tensorgram.translation.lm.arpa import read_arpa, write_arpa
 from tensorgram.translation.lm.kneser_ney import estimate
-from tensorgram.translation.phrase.features import FEATURES, INITIAL_WEIGHTS
 from tensorgram.translation.preparation import Preparation, escaped, has_escapes, sentences_of
-from tensorgram.translation.reading import LinkedFiles, check_line_counts, read_bitexts
+from tensorgram.translation.reading import check_line_counts, read_bitexts
 from tensorgram.translation.scoring.metrics import measure, summary
-from tensorgram.translation.settings import LanguageModelSettings, SearchSettings, TuningSettings
+from tensorgram.translation.settings import LanguageModelSettings, Recipe, Variant
 from tensorgram.translation.stages import Stages, fingerprint
 from tensorgram.translation.system import (
     CORPUS,
     LANGUAGE_MODEL,
     MODEL,
     RECORD,
-    TABLES,
     System,
     load_system,
 )
-from tensorgram.translation.tuning.mert import tune
+from tensorgram.translation.systems import family_of
 
 TRANSLATIONS, REFERENCES = "translations.txt", "references.txt"
 
 
 class TextSet(NamedTuple):
-    source: Side
+    source: SourceText
     target: Side | None
 
 
-def read_text_set(source: str, target: str | None, preparation: Preparation) -> TextSet:
+def read_text_set(
+    source: str, target: str | None, preparation: Preparation, trees: str | None = None
+) -> TextSet:
     text = preparation.read(source, 0)
+    parsed = SourceText(text, Path(trees).expanduser() if trees else None)
     if target is None:
-        return TextSet(text, None)
+        return TextSet(parsed, None)
     references = preparation.read(target, 1)
     check_line_counts([source, target], [len(text.offsets) - 1, len(references.offsets) - 1])
     if len(references.tokens) == 0:
         raise TensorgramError(f"{target} is empty. Give one reference translation per line.")
-    return TextSet(text, references)
-
-
-@dataclass
-class Recipe:
-    kind: str
-    corpora: Sequence[LinkedFiles]
-    tables: Path | None  # a folder of Moses's tables, in place of the corpora
-    discount: float
-    preparation: Preparation
-    lm: LanguageModelSettings
-    search: SearchSettings
-    tuning: TuningSettings
-    seed: int
+    return TextSet(parsed, references)
 
 
 class Trainer:
     def __init__(self, recipe: Recipe, folder: Path, stages: Stages, progress: Progress) -> None:
         self.recipe, self.folder, self.stages, self.progress = recipe, folder, stages, progress
-        self.model = folder / MODEL
+        self.model, self.family = folder / MODEL, family_of(recipe.kind)
 
     def train(self, dev: TextSet) -> tuple[System, dict[str, Any]]:
         """The tuned system, and its metrics."""
-        recipe, lm = self.recipe, self.recipe.lm
-        tables = [recipe.tables / name for name in TABLES] if recipe.tables else []
-        tables_key = fingerprint(recipe.corpora, tables)
-        lm_file = Path(lm.arpa or lm.text or recipe.corpora[0].target)
-        lm_key = fingerprint(lm_file, bool(lm.arpa), lm.order, lm.text and recipe.preparation)
-        dev_text = [sentences_of(side) for side in dev if side is not None]
-        settings = replace(recipe, corpora=[], tables=None, lm=LanguageModelSettings())
-        tuning_key = fingerprint(tables_key, lm_key, settings, dev_text)
-
-        kept = [self.model / name for name in (TABLES if tables else [CORPUS])]
-        metrics = self.stages.run("Corpus", tables_key, kept, self._keep_corpus)
-        metrics = metrics | self.stages.run(
-            "Language model", lm_key, [self.model / LANGUAGE_MODEL], self._train_language_model
-        )
+        assert dev.target is not None
+        recipe, family = self.recipe, self.family
+        keys, metrics = [fingerprint(recipe.corpora, recipe.tables)], {}
+        kept = [self.model / name for name in recipe.tables or [CORPUS] * family.keeps_corpus]
+        metrics |= self.stages.run("Corpus", keys[0], kept, self._keep_corpus)
+        if family.uses_language_model:
+            keys.append(self._language_model_key())
+            metrics |= self.stages.run(
+                "Language model",
+                keys[-1],
+                [self.model / LANGUAGE_MODEL],
+                self._train_language_model,
+            )
+            if recipe.lm.export:
+                self.stages.run("ARPA file", keys[-1], [self.folder / "lm.arpa"], self._export)
+        if family.learned_files:
+            keys.append(fingerprint(keys[0], family.learning_inputs(recipe)))
+            learned = [self.model / name for name in family.learned_files]
+            metrics |= self.stages.run("Model", keys[-1], learned, self._learn)
         vars(self).pop("_bitexts", None)
-        if lm.export:
-            self.stages.run("ARPA file", lm_key, [self.folder / "lm.arpa"], self._export)
-        metrics |= self.stages.run(
-            "Tuning", tuning_key, [self.model / RECORD], lambda: self._tune(dev)
+
+        variant = _for_tuning(recipe.variant)
+        settings = replace(
+            recipe, corpora=[], tables={}, lm=LanguageModelSettings(), variant=variant
         )
-        return load_system(self.model), metrics
+        texts = sentences_of(dev.source.words), dev.source.trees, sentences_of(dev.target)
+        key = fingerprint(keys, settings, texts)
+        metrics |= self.stages.run("Tuning", key, [self.model / RECORD], lambda: self._tune(dev))
+        system = replace(load_system(self.model), variant=recipe.variant)
+        system.save()
+        return system, metrics
+
+    def _language_model_key(self) -> str:
+        lm = self.recipe.lm
+        file = Path(lm.arpa or lm.text or self.recipe.corpora[0].target)
+        return fingerprint(file, bool(lm.arpa), lm.order, lm.text and self.recipe.preparation)
 
     @cached_property
     def _bitexts(self) -> list[LinkedBitext]:
@@ -108,17 +109,23 @@ class Trainer:
         (self.model / RECORD).unlink(missing_ok=True)
 
     def _keep_corpus(self) -> dict[str, int]:
-        if self.recipe.tables is not None:
+        if self.recipe.tables:
             with staged_files(self.model) as create:
-                for name in TABLES:
-                    with (self.recipe.tables / name).open("rb") as table:
+                for name, path in self.recipe.tables.items():
+                    with path.open("rb") as table:
                         shutil.copyfileobj(table, create(name))
                 self._drop_weights()
             return {}
         bitext = merge(self._bitexts)
         self._drop_weights()
-        storage.save_bitext(self.model / CORPUS, bitext)
+        if self.family.keeps_corpus:
+            storage.save_bitext(self.model / CORPUS, bitext)
         return {"pairs": len(bitext), "links": len(bitext.links.points)}
+
+    def _learn(self) -> dict[str, Any]:
+        bitext = merge(self._bitexts)
+        self._drop_weights()
+        return self.family.learn(bitext, self.recipe, self.model, self.progress)
 
     def _train_language_model(self) -> dict[str, int]:
         lm = self.recipe.lm
@@ -145,18 +152,22 @@ class Trainer:
             kind=recipe.kind,
             discount=None if recipe.tables else recipe.discount,
             preparation=recipe.preparation,
-            writes_escapes=has_escapes(dev.source) or has_escapes(dev.target),
+            writes_escapes=has_escapes(dev.source.words) or has_escapes(dev.target),
             search=recipe.search,
-            weights=INITIAL_WEIGHTS,
+            variant=_for_tuning(recipe.variant),
+            weights=self.family.initial_weights,
         )
         decoder = system.decoder(dev.source, self.progress)
-        initial = np.array([system.weights[name] for name in FEATURES])
-        tuned = tune(
-            decoder, escaped(dev.target), initial, recipe.tuning, recipe.seed, self.progress
-        )
-        system.weights = dict(zip(FEATURES, tuned.weights.tolist(), strict=True))
+        initial, references = system.weights_for(decoder), escaped(dev.target)
+        tuned = self.family.tune(decoder, references, initial, recipe, self.progress)
+        system.weights = dict(zip(decoder.feature_names, tuned.weights.tolist(), strict=True))
         system.save()
         return {"dev_bleu": tuned.bleu, "tuning": tuned.history}
+
+
+def _for_tuning(variant: Variant) -> Variant:
+    """Tuning needs many translations fast, so it always searches by cube pruning."""
+    return replace(variant, representation=Variant.representation, exact=Variant().exact)
 
 
 def translate_and_score(
@@ -166,11 +177,12 @@ def translate_and_score(
     output = folder / TRANSLATIONS
 
     def translate() -> dict[str, int]:
-        lines = system.translate(test.source, progress)
+        lines, counts = system.translate(test.source, progress)
         write_text(output, "".join(line + "\n" for line in lines))
-        return {"sentences": len(lines)}
+        return {"sentences": len(lines), **counts}
 
-    key = fingerprint(system.files(), system.record(), sentences_of(test.source))
+    source = sentences_of(test.source.words), test.source.trees
+    key = fingerprint(system.files(), system.record(), source)
     metrics = stages.run("Translating", key, [output], translate)
     if test.target is None:
         (folder / REFERENCES).unlink(missing_ok=True)

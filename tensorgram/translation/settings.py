@@ -1,13 +1,30 @@
 """The settings of a translation system. This module stays free of heavy imports."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tensorgram.errors import TensorgramError
+from tensorgram.transducers.giati.settings import GiatiSettings
+from tensorgram.translation.checks import check_choice, check_range
+from tensorgram.translation.forest.settings import ForestSettings
+from tensorgram.translation.representations.settings import ExactSettings
+from tensorgram.translation.sigma.settings import HybridSettings
 
-SYSTEMS = ("phrase",)
+if TYPE_CHECKING:
+    from tensorgram.translation.preparation import Preparation
+    from tensorgram.translation.reading import LinkedFiles
+
+SYSTEMS = ("phrase", "hiero", "hybrid", "forest", "joint", "giati_word", "giati_phrase")
+REPRESENTATIONS = ("hypergraph", "fsa", "pda")
+SCHEMES = ("specification", "generalization", "interchange")
 HEURISTICS = ("grow-diag-final-and", "intersection")
 TOKENIZERS = ("none", "13a", "intl", "char", "zh")  # those of sacreBLEU that need no download
 MAX_DISTORTION_LIMIT = 60  # the decoder keeps the words past the first gap in one integer
+LONGEST_PIECE = 250  # a longer line is translated in pieces, which bounds the search
 
 
 @dataclass
@@ -29,12 +46,14 @@ class SearchSettings:
     pop_limit: int = 500  # hypotheses scored in full for each stack
     distortion_limit: int = 6  # the longest jump, in source words; 0 is monotone
     table_limit: int = 20  # translations tried for each source phrase
+    span_limit: int = 15  # the most source words that a hierarchical rule covers
 
     def check(self) -> None:
         check_range("search.stack_size", self.stack_size, 1, 10_000)
         check_range("search.pop_limit", self.pop_limit, 1, 100_000)
         check_range("search.distortion_limit", self.distortion_limit, 0, MAX_DISTORTION_LIMIT)
         check_range("search.table_limit", self.table_limit, 1, 100_000)
+        check_range("search.span_limit", self.span_limit, 1, 40)
 
 
 @dataclass
@@ -49,13 +68,36 @@ class TuningSettings:
         check_range("tuning.restarts", self.restarts, 0, 1000)
 
 
-def check_range(key: str, value: int, lowest: int, highest: int) -> None:
-    if not (isinstance(value, int) and lowest <= value <= highest):
-        raise TensorgramError(
-            f"{key}={value} is not valid. Give a whole number from {lowest} to {highest:,}."
-        )
+@dataclass
+class Variant:
+    """The keys that only some kinds of system have."""
+
+    representation: str = REPRESENTATIONS[0]
+    scheme: str = SCHEMES[0]
+    exact: ExactSettings = field(default_factory=ExactSettings)
+    hybrid: HybridSettings = field(default_factory=HybridSettings)
+    forest: ForestSettings = field(default_factory=ForestSettings)
+    giati: GiatiSettings = field(default_factory=GiatiSettings)
+
+    def check(self) -> None:
+        check_choice("representation", self.representation, REPRESENTATIONS)
+        check_choice("scheme", self.scheme, SCHEMES)
+        for settings in (self.exact, self.hybrid, self.forest, self.giati):
+            settings.check()
 
 
-def check_choice(key: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise TensorgramError(f"{key}={value} is not valid. Choose from {', '.join(choices)}.")
+@dataclass
+class Recipe:
+    """All that a system is made from, but for the tuning set."""
+
+    kind: str
+    corpora: Sequence[LinkedFiles]
+    tables: dict[str, Path]  # finished tables in place of the corpora, by the name they are kept as
+    trees: Path | None  # parses of the corpus's source side
+    discount: float
+    preparation: Preparation
+    lm: LanguageModelSettings
+    search: SearchSettings
+    tuning: TuningSettings
+    variant: Variant
+    seed: int

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from tensorgram.jit import inline, kernel
 from tensorgram.translation.bitext import Links
-from tensorgram.translation.settings import HEURISTICS, check_choice
+from tensorgram.translation.checks import check_choice
+from tensorgram.translation.settings import HEURISTICS
 
 FORWARD, REVERSE, BOTH, KEPT = 1, 2, 3, 4  # the bits of a cell
 NEIGHBOURS = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))

@@ -1,35 +1,38 @@
 """A translation system in its folder.
 
-It keeps the linked corpus rather than a phrase table, which would be ten times the size, and
-extracts the phrases that each text needs.
+It keeps the linked corpus rather than a table of phrases or rules, which would be ten times the
+size, and extracts those that each text needs.
 """
 
 import json
-from dataclasses import asdict, dataclass, replace
+from collections import Counter
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tensorgram.alignments.moses import escape_words
 from tensorgram.alignments.staging import write_text
-from tensorgram.corpus.corpus import Side
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
 from tensorgram.translation import storage
+from tensorgram.translation.bitext import LinkedBitext
+from tensorgram.translation.decoding import Decoder, SourceText
 from tensorgram.translation.lm.automaton import Automaton, build_automaton
-from tensorgram.translation.phrase.decoder import PhraseDecoder
-from tensorgram.translation.phrase.features import FEATURES
-from tensorgram.translation.preparation import Preparation, escaped, sentences_of, unescape
-from tensorgram.translation.settings import SYSTEMS, SearchSettings
-from tensorgram.translation.tables.lexical import lexical_tables
-from tensorgram.translation.tables.moses_reader import read_tables
+from tensorgram.translation.lm.model import NgramModel
+from tensorgram.translation.pieces import blocks, pieces
+from tensorgram.translation.preparation import Preparation, escaped, unescape
+from tensorgram.translation.settings import SYSTEMS, SearchSettings, Variant
+from tensorgram.translation.systems import family_of
+from tensorgram.translation.systems.family import Family
 from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, REORDERING_TABLE
-from tensorgram.translation.tables.phrase_table import PhraseTable, build_phrase_table
+from tensorgram.translation.tuning.line_search import Floats
 
 MODEL = "model"
 RECORD, CORPUS, LANGUAGE_MODEL = "system.json", "corpus.safetensors", "lm.safetensors"
-TABLES = (PHRASE_TABLE, REORDERING_TABLE)
+TABLES, RULES = (PHRASE_TABLE, REORDERING_TABLE), "rules"
 _FORMAT = 1
 
 
@@ -37,49 +40,66 @@ _FORMAT = 1
 class System:
     folder: Path
     kind: str
-    discount: float | None  # None if the folder holds Moses's tables in place of the corpus
+    discount: float | None  # None if the folder holds finished tables in place of the corpus
     preparation: Preparation
     writes_escapes: bool
     search: SearchSettings
+    variant: Variant
     weights: dict[str, float]
 
+    @property
+    def family(self) -> Family:
+        return family_of(self.kind)
+
     def files(self) -> list[Path]:
-        tables = TABLES if self.discount is None else (CORPUS,)
-        return [self.folder / name for name in (LANGUAGE_MODEL, *tables)]
+        family = self.family
+        names = [LANGUAGE_MODEL] if family.uses_language_model else []
+        if self.discount is None:
+            names += TABLES if self.kind == "phrase" else [RULES]
+        elif family.keeps_corpus:
+            names.append(CORPUS)
+        return [self.folder / name for name in (*names, *family.learned_files)]
 
-    def decoder(self, text: Side, progress: Progress = SILENT) -> PhraseDecoder:
-        with progress.task("Collecting phrases", None, "phrase pairs") as advance:
-            text = escaped(text)
-            table = self._phrase_table(text)
-            advance(len(table))
-            return PhraseDecoder(text, table, *self._language_model, self.search)
+    def bitext(self) -> LinkedBitext:
+        return storage.load_bitext(self.folder / CORPUS)
 
-    def translate(self, text: Side, progress: Progress = SILENT) -> list[str]:
-        """One line for each sentence of a text that `preparation` has read."""
-        if len(text.tokens) == 0:
-            return [""] * (len(text.offsets) - 1)
-        decoder = self.decoder(text, progress)
-        weights = np.array([self.weights[name] for name in FEATURES])
-        with progress.task("Translating", len(decoder), "sentences") as advance:
-            lists = decoder.decode(weights, 1, advance)
-        return [self.line(nbest.spell(decoder.output_words)[0]) for nbest in lists]
+    @cached_property
+    def language_model(self) -> tuple[NgramModel, Automaton]:
+        """Its words are escaped."""
+        model = storage.load_language_model(self.folder / LANGUAGE_MODEL)
+        return replace(model, words=escape_words(model.words)), build_automaton(model)
+
+    def decoder(self, text: SourceText, progress: Progress = SILENT) -> Decoder:
+        return self.family.decoder(self, text._replace(words=escaped(text.words)), progress)
+
+    def weights_for(self, decoder: Decoder) -> Floats:
+        other = self.family.other_weight
+        return np.array([self.weights.get(name, other) for name in decoder.feature_names])
+
+    def translate(
+        self, text: SourceText, progress: Progress = SILENT
+    ) -> tuple[list[str], dict[str, int]]:
+        """One line for each sentence that `preparation` has read, and the decoder's counts."""
+        lines: list[list[str]] = [[] for _ in text.words.lengths()]
+        counts = Counter[str]()
+        if text.trees is None:
+            cut, owners = pieces(text.words)
+            parts = [SourceText(block) for block in blocks(cut, self.family.block_tokens)]
+        else:
+            parts, owners = [text], list(range(len(lines)))
+        owner = iter(owners)
+        for part in parts:
+            decoder = self.decoder(part, progress)
+            with progress.task("Translating", len(decoder), "sentences") as advance:
+                for nbest in decoder.decode(self.weights_for(decoder), 1, advance):
+                    lines[next(owner)] += nbest.spell(decoder.output_words)[0]
+            counts.update(decoder.counts)
+            del decoder  # before the next block's is made
+        return [self.line(words) for words in lines], dict(counts)
 
     def line(self, escaped_words: list[str]) -> str:
         line = " ".join(escaped_words)
         return line if self.writes_escapes else unescape(line)
-
-    @cached_property
-    def _language_model(self) -> tuple[list[str], Automaton]:
-        model = storage.load_language_model(self.folder / LANGUAGE_MODEL)
-        return escape_words(model.words), build_automaton(model)
-
-    def _phrase_table(self, text: Side) -> PhraseTable:
-        if self.discount is not None:
-            bitext = storage.load_bitext(self.folder / CORPUS)
-            return build_phrase_table(bitext, lexical_tables(bitext), text, self.discount)
-        raw = replace(text, words=[unescape(word) for word in text.words])
-        table = read_tables(self.folder, sentences_of(text) + sentences_of(raw))
-        return replace(table, sources=escaped(table.sources), targets=escaped(table.targets))
 
     def record(self) -> dict[str, object]:
         record = {"format": _FORMAT, **asdict(self)}
@@ -100,10 +120,12 @@ def load_system(folder: Path) -> System:
         )
     try:
         record = json.loads(path.read_bytes())
-        weights = {name: float(record["weights"][name]) for name in FEATURES}
-        known = record["format"] == _FORMAT and record["kind"] in SYSTEMS
-        if not (known and np.isfinite(list(weights.values())).all()):
+        weights = {name: float(weight) for name, weight in record["weights"].items()}
+        if record["format"] != _FORMAT or record["kind"] not in SYSTEMS:
             raise ValueError
+        if not (weights and np.isfinite(list(weights.values())).all()):
+            raise ValueError
+        variant = _variant(record.get("variant", {}))
         search = SearchSettings(**record["search"])
         search.check()
         return System(
@@ -113,9 +135,19 @@ def load_system(folder: Path) -> System:
             Preparation(**record["preparation"]),
             record["writes_escapes"],
             search,
+            variant,
             weights,
         )
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise TensorgramError(
             f"{path} is damaged or from a newer Tensorgram. Upgrade, or train the system again."
         ) from None
+
+
+def _variant(record: dict[str, Any]) -> Variant:
+    variant = Variant()
+    for name, value in record.items():
+        default: Any = getattr(variant, name)
+        setattr(variant, name, replace(default, **value) if is_dataclass(type(default)) else value)
+    variant.check()
+    return variant

@@ -8,9 +8,9 @@ from tensorgram.translation.lm.automaton import build_automaton, sentence_score
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.numbering import number_words
 from tensorgram.translation.phrase.coverage import fill_futures, future_of
-from tensorgram.translation.phrase.decoder import LONGEST_PIECE, PhraseDecoder
+from tensorgram.translation.phrase.decoder import PhraseDecoder
 from tensorgram.translation.phrase.features import INITIAL_WEIGHTS
-from tensorgram.translation.settings import SearchSettings
+from tensorgram.translation.settings import LONGEST_PIECE, SearchSettings
 from tensorgram.translation.tables.phrase_table import PhraseTable
 
 WEIGHTS = np.array(list(INITIAL_WEIGHTS.values()))

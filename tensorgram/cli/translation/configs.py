@@ -1,24 +1,46 @@
 """The keys of phrases, translate, evaluate and experiment."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 
 from tensorgram.cli.configs import DATA_HELP
 from tensorgram.cli.schema import REQUIRED, key, key_group
 from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import Settings
+from tensorgram.transducers.giati import settings as giati_settings
+from tensorgram.translation.checks import check_choice, check_range
+from tensorgram.translation.forest import settings as forest_settings
+from tensorgram.translation.representations import settings as exact_settings
 from tensorgram.translation.settings import (
     HEURISTICS,
+    REPRESENTATIONS,
+    SCHEMES,
     SYSTEMS,
     TOKENIZERS,
     LanguageModelSettings,
     SearchSettings,
     TuningSettings,
-    check_choice,
-    check_range,
+    Variant,
 )
+from tensorgram.translation.sigma import settings as hybrid_settings
 
 _SYMMETRIZE_HELP = f"how two directions are joined: {' or '.join(HEURISTICS)}"
+_TREES_HELP = "Penn-bracket parses of the source, for forest and joint"
+_GRAMMAR_SYSTEMS = ("hiero", "hybrid", "forest", "joint")
+#: The systems that a key, or a group of keys, applies to. Any other applies to all.
+_SYSTEMS_WITH = {
+    "tables": ("phrase",),
+    "search.distortion_limit": ("phrase",),
+    "rules": ("hiero",),
+    "search.span_limit": ("hiero", "hybrid", "joint"),
+    "hybrid": ("hybrid",),
+    "scheme": ("joint",),
+    **dict.fromkeys(("representation", "exact"), ("hiero", "forest", "joint")),
+    **dict.fromkeys(("forest", "trees", "dev.trees", "test.trees"), ("forest", "joint")),
+    **dict.fromkeys(("lm", "search", "discount"), ("phrase", *_GRAMMAR_SYSTEMS)),
+    "giati": ("giati_word", "giati_phrase"),
+}
 _SAMPLES_HELP = "test sets drawn for paired bootstrap resampling"
 
 
@@ -26,6 +48,7 @@ _SAMPLES_HELP = "test sets drawn for paired bootstrap resampling"
 class TextFiles:
     source: str | None = None
     target: str | None = None
+    trees: str | None = None
 
 
 @dataclass
@@ -72,10 +95,20 @@ class PhrasesConfig(CorpusKeys):
 class SystemKeys(_Threads):
     system: str = key(SYSTEMS[0], f"the kind of translation system: {', '.join(SYSTEMS)}")
     dev: TextFiles = key_group(
-        TextFiles, {"source": "sentences to tune on", "target": "their reference translations"}
+        TextFiles,
+        {
+            "source": "sentences to tune on",
+            "target": "their reference translations",
+            "trees": _TREES_HELP,
+        },
     )
     test: TextFiles = key_group(
-        TextFiles, {"source": "sentences to translate", "target": "references, to score them"}
+        TextFiles,
+        {
+            "source": "sentences to translate",
+            "target": "references, to score them",
+            "trees": _TREES_HELP,
+        },
     )
     tokenize: bool | None = key(None, "tokenise dev, test and lm.text; null does as in training")
     lowercase: bool | None = key(None, "lowercase them; null does as in training")
@@ -93,26 +126,47 @@ class SystemKeys(_Threads):
     search: SearchSettings = key_group(
         SearchSettings,
         {
-            "stack_size": "hypotheses kept for each number of translated words",
+            "stack_size": "hypotheses kept for each number of translated words, or each span",
             "pop_limit": "hypotheses scored in full for each stack",
             "distortion_limit": "the longest jump, in source words; 0 is monotone",
             "table_limit": "translations tried for each source phrase",
+            "span_limit": "the most source words that a hierarchical rule covers",
         },
     )
     tuning: TuningSettings = key_group(
         TuningSettings,
         {
-            "rounds": "rounds of MERT; 0 keeps the initial weights",
+            "rounds": "rounds of MERT or MIRA; 0 keeps the initial weights",
             "nbest": "translations of each sentence that a round adds",
             "restarts": "random starting points a round",
         },
     )
+    representation: str = key(
+        Variant.representation,
+        f"what a grammar's translations are searched as: {', '.join(REPRESENTATIONS)}",
+    )
+    exact: exact_settings.ExactSettings = key_group(
+        exact_settings.ExactSettings, exact_settings.HELP
+    )
+    hybrid: hybrid_settings.HybridSettings = key_group(
+        hybrid_settings.HybridSettings, hybrid_settings.HELP
+    )
+    scheme: str = key(Variant.scheme, f"how joint's two grammars meet: {', '.join(SCHEMES)}")
+    forest: forest_settings.ForestSettings = key_group(
+        forest_settings.ForestSettings, forest_settings.HELP
+    )
+    giati: giati_settings.GiatiSettings = key_group(
+        giati_settings.GiatiSettings, giati_settings.HELP
+    )
     seed: int = key(0, "the same seed and settings give the same result")
+
+    def variant(self) -> Variant:
+        return Variant(**{item.name: getattr(self, item.name) for item in fields(Variant)})
 
     def check_system(self) -> None:
         self.thread_count()
         check_choice("system", self.system, SYSTEMS)
-        for settings in (self.lm, self.search, self.tuning):
+        for settings in (self.lm, self.search, self.tuning, self.variant()):
             settings.check()
         if self.pair is not None:
             split_pair(self.pair)
@@ -126,19 +180,22 @@ class SystemKeys(_Threads):
 class TranslateConfig(SystemKeys, CorpusKeys):
     model: str | None = key(None, "the model/ folder of an earlier translate run, to use as it is")
     tables: str | None = key(None, "a folder of Moses's tables, in place of a linked corpus")
+    rules: str | None = key(None, "a file of hiero's rules, in place of a linked corpus")
+    trees: str | None = key(None, f"{_TREES_HELP}; null learns a parser")
 
     def __post_init__(self) -> None:
         self.check_system()
         has_corpus = any((self.alignments, self.source, self.target, self.links, self.reverse))
-        if bool(self.model) + bool(self.tables) + has_corpus != 1:
+        if bool(self.model) + bool(self.tables) + bool(self.rules) + has_corpus != 1:
             raise TensorgramError(
                 "translate needs exactly one of: alignments=RUN; source, target and links; "
-                "tables=FOLDER; model=RUN/model."
+                "tables=FOLDER; rules=FILE; model=RUN/model."
             )
         if has_corpus:
             self.check_corpus()
-        if self.tables and not (self.lm.text or self.lm.arpa):
-            raise TensorgramError("tables= needs a language model. Give lm.text or lm.arpa.")
+        if (self.tables or self.rules) and not (self.lm.text or self.lm.arpa):
+            name = "tables" if self.tables else "rules"
+            raise TensorgramError(f"{name}= needs a language model. Give lm.text or lm.arpa.")
         if self.model and not self.test.source:
             raise TensorgramError("model= needs test.source, the sentences to translate.")
         if not self.model and not (self.dev.source and self.dev.target):
@@ -201,6 +258,16 @@ class ExperimentConfig(SystemKeys):
             if self.guided:
                 aligners[f"{grammar}-guided"] = Settings(grammar, "guided")
         return aligners
+
+
+def check_keys_apply(given: Iterable[str], system: str) -> None:
+    for name in sorted(given):
+        systems = _SYSTEMS_WITH.get(name) or _SYSTEMS_WITH.get(name.partition(".")[0], SYSTEMS)
+        if system not in systems:
+            raise TensorgramError(
+                f"{name} does not apply to system={system}. Remove it, or choose from: "
+                f"{', '.join(systems)}."
+            )
 
 
 def listed(value: str) -> list[str]:

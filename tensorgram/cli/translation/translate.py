@@ -1,28 +1,29 @@
 """`tensorgram translate`."""
 
-from dataclasses import fields, replace
+from collections import deque
 from pathlib import Path
 from typing import Any
 
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.translation import inputs
-from tensorgram.cli.translation.configs import TranslateConfig
+from tensorgram.cli.translation.configs import TranslateConfig, check_keys_apply
 from tensorgram.cli.translation.evaluate import score_line
 from tensorgram.errors import TensorgramError
 from tensorgram.jit import using_threads
+from tensorgram.translation.hiero.rule_file import read_productions
 from tensorgram.translation.pipeline import (
     REFERENCES,
     TRANSLATIONS,
-    Recipe,
     Trainer,
     read_text_set,
     translate_and_score,
 )
 from tensorgram.translation.preparation import Preparation
+from tensorgram.translation.settings import Recipe
 from tensorgram.translation.stages import Stages
-from tensorgram.translation.system import System, load_system
+from tensorgram.translation.system import RULES, TABLES, System, load_system
 
-_TRAINING_KEYS = ("dev", "lm", "tuning", "discount", "symmetrize")
+_TRAINING_KEYS = ("dev", "lm", "tuning", "discount", "symmetrize", "scheme", "trees")
 
 
 def run(config: TranslateConfig, job: Job) -> Outcome:
@@ -30,29 +31,34 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
     outputs = [job.folder / TRANSLATIONS, job.folder / REFERENCES]
     inputs.refuse_to_overwrite([*texts, config.lm.text], outputs)
     system = _saved_system(config, job) if config.model else None
+    check_keys_apply(job.given, system.kind if system else config.system)
     corpora = inputs.linked_files(config)
     runs = inputs.paths(config.alignments)
     trained_on = inputs.preparation_of_run(runs[0]) if runs else Preparation()
     preparation = inputs.overridden(system.preparation if system else trained_on, config)
     if preparation != Preparation():
         job.progress.note(f"Preparing text with {_spelled(preparation)}")
-    test = config.test.source and read_text_set(config.test.source, config.test.target, preparation)
+    files = config.test
+    test = files.source and read_text_set(files.source, files.target, preparation, files.trees)
 
     stages = Stages(job.folder, job.progress)
     metrics: dict[str, Any] = {}
     lines = []
     with using_threads(config.thread_count()):
         if system is None:
-            dev = read_text_set(config.dev.source or "", config.dev.target, preparation)
+            files = config.dev
+            dev = read_text_set(files.source or "", files.target, preparation, files.trees)
             recipe = Recipe(
                 kind=config.system,
                 corpora=corpora,
-                tables=Path(config.tables) if config.tables else None,
+                tables=_tables(config),
+                trees=Path(config.trees).expanduser() if config.trees else None,
                 discount=config.discount,
                 preparation=preparation,
                 lm=config.lm,
                 search=config.search,
                 tuning=config.tuning,
+                variant=config.variant(),
                 seed=config.seed,
             )
             system, metrics = Trainer(recipe, job.folder, stages, job.progress).train(dev)
@@ -64,18 +70,30 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
     return Outcome({"system": system.kind, **metrics}, [*lines, f"System: {system.folder}"])
 
 
+def _tables(config: TranslateConfig) -> dict[str, Path]:
+    if config.rules:
+        deque(read_productions(config.rules), maxlen=0)  # so that an error names the user's file
+        return {RULES: Path(config.rules).expanduser()}
+    folder = Path(config.tables or "").expanduser()
+    return {name: folder / name for name in TABLES} if config.tables else {}
+
+
 def _saved_system(config: TranslateConfig, job: Job) -> System:
     """With the search settings that the command line gives."""
-    for name in sorted(job.given):
-        if name.partition(".")[0] in _TRAINING_KEYS:
-            raise TensorgramError(f"{name} does not apply to a tuned model=. Remove one of them.")
     system = load_system(Path(config.model or ""))
-    given = {
-        item.name: getattr(config.search, item.name)
-        for item in fields(config.search)
-        if f"search.{item.name}" in job.given
-    }
-    return replace(system, search=replace(system.search, **given))
+    if "system" in job.given and config.system != system.kind:
+        raise TensorgramError(f"{config.model} holds system={system.kind}. Remove system=.")
+    for name in sorted(job.given):
+        group, _, key = name.partition(".")
+        settings = system.search if group == "search" else getattr(system.variant, group, None)
+        if group in _TRAINING_KEYS or key in getattr(settings, "TRAINING_KEYS", ()):
+            raise TensorgramError(f"{name} does not apply to a tuned model=. Remove one of them.")
+        if group == "representation":
+            system.variant.representation = config.representation
+        elif key and settings is not None:
+            setattr(settings, key, getattr(getattr(config, group), key))
+    system.variant.check()
+    return system
 
 
 def _spelled(preparation: Preparation) -> str:

@@ -6,19 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import in_threads
-from tensorgram.translation.decoding import NBest
+from tensorgram.translation.decoding import NBest, decode_each
 from tensorgram.translation.lm.automaton import Automaton
-from tensorgram.translation.phrase.features import DISTORTION, FEATURE_COUNT, LANGUAGE_MODEL
+from tensorgram.translation.phrase.features import (
+    DISTORTION,
+    FEATURE_COUNT,
+    FEATURES,
+    LANGUAGE_MODEL,
+)
 from tensorgram.translation.phrase.nbest import best_paths
 from tensorgram.translation.phrase.options import Inventory
 from tensorgram.translation.phrase.search import Search, search
-from tensorgram.translation.settings import SearchSettings
+from tensorgram.translation.settings import LONGEST_PIECE, SearchSettings
 from tensorgram.translation.tables.phrase_table import PhraseTable
-
-#: Longer lines are decoded in pieces, which bounds the lattice, and get one translation only.
-LONGEST_PIECE = 250
-_SENTENCES_PER_JOB = 8
 
 
 class PhraseDecoder:
@@ -33,6 +33,7 @@ class PhraseDecoder:
         self.offsets, self.lm, self.settings = text.offsets, lm, settings
         self.inventory = Inventory(text, table, lm_words, lm)
         self.output_words = self.inventory.output_words
+        self.feature_names, self.counts = FEATURES, dict[str, int]()
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -63,14 +64,7 @@ class PhraseDecoder:
             cuts = range(start, stop, LONGEST_PIECE)
             return _joined([decode_piece(cut, min(cut + LONGEST_PIECE, stop), 1) for cut in cuts])
 
-        def work(first: int) -> list[NBest]:
-            sentences = range(first, min(first + _SENTENCES_PER_JOB, len(self)))
-            lists = [decode_sentence(sentence) for sentence in sentences]
-            advance(len(lists))
-            return lists
-
-        jobs = in_threads(work, range(0, len(self), _SENTENCES_PER_JOB))
-        return [nbest for job in jobs for nbest in job]
+        return decode_each(decode_sentence, len(self), advance)
 
 
 def _joined(pieces: list[NBest]) -> NBest:

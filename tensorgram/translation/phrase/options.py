@@ -12,6 +12,7 @@ from tensorgram.translation.lm.model import SPECIAL_WORDS, UNKNOWN
 from tensorgram.translation.numbering import (
     ABSENT,
     Ids,
+    best_first,
     concatenated_ranges,
     offsets_of,
     word_ids,
@@ -91,7 +92,7 @@ class Inventory:
         scores[self.table_size :] += features.COPY_PENALTY
         estimates = scores + weights[LANGUAGE_MODEL] * self.lm_estimates
         counts = np.minimum(np.diff(self.source_offsets), limit)
-        order = _best_first(estimates[self.by_source], self.source_offsets)
+        order = best_first(estimates[self.by_source], self.source_offsets)
         pairs = self.by_source[order[concatenated_ranges(self.source_offsets[:-1], counts)]]
 
         options = np.zeros(len(pairs), OPTION)
@@ -104,7 +105,7 @@ class Inventory:
 
         offsets = offsets_of(counts)
         hopes = options["previous"].T + (options["estimate"] + options["next"][:, MONOTONE])
-        ranked = np.stack([_best_first(np.ascontiguousarray(row), offsets) for row in hopes])
+        ranked = np.stack([best_first(np.ascontiguousarray(row), offsets) for row in hopes])
         futures = hopes[MONOTONE, ranked[MONOTONE, offsets[:-1]]]
         return Options(offsets, options, ranked, futures, self.words)
 
@@ -120,17 +121,6 @@ def _match_phrases(text: Side, phrases: Side) -> Ids:
         found = [ids.get(ngram, ABSENT) for ngram in ngrams]
         spans[: len(found), column] = found
     return spans
-
-
-@kernel
-def _best_first(values: NDArray[np.float64], offsets: NDArray[np.int64]) -> Ids:
-    order = np.arange(len(values), dtype=np.int32)
-    for group in range(len(offsets) - 1):
-        start, stop = offsets[group], offsets[group + 1]
-        if stop - start > 1:
-            for rank, member in enumerate(np.argsort(-values[start:stop])):
-                order[start + rank] = start + member
-    return order
 
 
 @kernel

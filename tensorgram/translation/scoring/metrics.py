@@ -9,10 +9,11 @@ from sacrebleu.metrics import BLEU, TER
 
 from tensorgram.corpus.text import split_tokens
 from tensorgram.progress import SILENT, Progress
+from tensorgram.translation.checks import check_choice
 from tensorgram.translation.numbering import Ids, number_words
 from tensorgram.translation.scoring.bleu import bleu_scores
 from tensorgram.translation.scoring.nist import nist_scores, nist_statistics
-from tensorgram.translation.settings import TOKENIZERS, check_choice
+from tensorgram.translation.settings import TOKENIZERS
 
 METRICS = ("bleu", "nist", "ter", "wer")
 #: The most tokens in a line. Past them, the edit distances would take minutes.

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tensorgram.corpus.corpus import Side
 from tensorgram.translation.bitext import LinkedBitext
-from tensorgram.translation.numbering import Ids, number_keys, pair_keys
+from tensorgram.translation.numbering import Ids, find_keys, number_keys, pair_keys
 
 NULL = "NULL"
 DECIMALS = 7  # Moses scores phrases from the tables as it printed them
@@ -57,3 +57,24 @@ def _split(side: Side, linked: NDArray[np.int64]) -> tuple[list[str], Ids, Ids]:
     lone[linked] = False
     words = side.words if NULL in side.words else [*side.words, NULL]
     return words, side.tokens[linked], side.tokens[lone]
+
+
+def token_weights(bitext: LinkedBitext) -> list[NDArray[np.float64]]:
+    """For each source token, then each target token: ln of its mean p(word | linked word).
+
+    A rule holds all the links of its words, so its lexical weight is a sum of these.
+    """
+    pairs, sides = bitext.links.pairs(), (bitext.source, bitext.target)
+    ends = [side.offsets[pairs] + bitext.links.points[:, k] for k, side in enumerate(sides)]
+    weights = []
+    for own, table in enumerate(lexical_tables(bitext)):
+        tokens, keys = sides[own].tokens, pair_keys(table.word, table.given)
+        link_counts = np.bincount(ends[own], minlength=len(tokens))
+        lone = np.flatnonzero(link_counts == 0)
+        owners = np.concatenate([ends[own], lone])
+        nulls = np.full(len(lone), table.given_words.index(NULL), np.int32)
+        given = np.concatenate([sides[1 - own].tokens[ends[1 - own]], nulls])
+        probabilities = table.probabilities[find_keys(keys, pair_keys(tokens[owners], given))]
+        means = np.bincount(owners, probabilities, len(tokens)) / np.maximum(link_counts, 1)
+        weights.append(np.log(np.maximum(means, 10.0**-DECIMALS)))
+    return weights

@@ -1,0 +1,1 @@
+"""GIATI: a transducer read off an n-gram model of extended symbols."""

@@ -1,0 +1,1 @@
+"""Source forests, tree-to-string rules and joint decoding."""

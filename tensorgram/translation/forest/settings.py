@@ -1,0 +1,11 @@
+"""The `forest.*` keys. This module stays free of heavy imports."""
+
+from dataclasses import dataclass
+
+HELP: dict[str, str] = {}
+
+
+@dataclass
+class ForestSettings:
+    def check(self) -> None:
+        pass

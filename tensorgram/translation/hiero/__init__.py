@@ -1,0 +1,1 @@
+"""Hierarchical phrases (Chiang, 2007): extraction, rule files and parsing."""

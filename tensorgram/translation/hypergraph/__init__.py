@@ -1,0 +1,1 @@
+"""One hypergraph, one log-linear model and one search, for every synchronous grammar."""

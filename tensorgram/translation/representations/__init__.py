@@ -1,0 +1,1 @@
+"""A hypergraph as itself, as a finite automaton or as a pushdown automaton; exact search."""

@@ -1,0 +1,1 @@
+"""σ-automata, and their intersection with a synchronous grammar."""
