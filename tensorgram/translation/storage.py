@@ -20,23 +20,23 @@ Arrays = dict[str, NDArray[Any]]
 
 def save_bitext(path: Path, bitext: LinkedBitext) -> None:
     parts = {"source": vars(bitext.source), "target": vars(bitext.target)}
-    _save(path, {**parts, "links": bitext.links._asdict()})
+    save_parts(path, {**parts, "links": bitext.links._asdict()})
 
 
 def load_bitext(path: Path) -> LinkedBitext:
-    parts = _load(path)
+    parts = load_parts(path)
     return LinkedBitext(Side(**parts["source"]), Side(**parts["target"]), Links(**parts["links"]))
 
 
 def save_language_model(path: Path, model: NgramModel) -> None:
-    _save(path, {"ngrams": vars(model)})
+    save_parts(path, {"ngrams": vars(model)})
 
 
 def load_language_model(path: Path) -> NgramModel:
-    return NgramModel(**_load(path)["ngrams"])
+    return NgramModel(**load_parts(path)["ngrams"])
 
 
-def _save(path: Path, parts: dict[str, dict[str, Any]]) -> None:
+def save_parts(path: Path, parts: dict[str, dict[str, Any]]) -> None:
     """Each part's fields are arrays, but for `words`, which is stored as lines of UTF-8."""
     arrays: Arrays = {}
     for part, fields in parts.items():
@@ -48,7 +48,7 @@ def _save(path: Path, parts: dict[str, dict[str, Any]]) -> None:
         create(path.name).write(save({**arrays, "checksum": _checksum(arrays)}))
 
 
-def _load(path: Path) -> dict[str, dict[str, Any]]:
+def load_parts(path: Path) -> dict[str, dict[str, Any]]:
     try:
         arrays = load_file(path)
     except (SafetensorError, FileNotFoundError):
