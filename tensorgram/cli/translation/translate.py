@@ -1,6 +1,7 @@
 """`tensorgram translate`."""
 
 from collections import deque
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -80,20 +81,26 @@ def _tables(config: TranslateConfig) -> dict[str, Path]:
 
 def _saved_system(config: TranslateConfig, job: Job) -> System:
     """With the search settings that the command line gives."""
+    _refuse_with_model(name for name in job.given if name.partition(".")[0] in _TRAINING_KEYS)
     system = load_system(Path(config.model or ""))
     if "system" in job.given and config.system != system.kind:
         raise TensorgramError(f"{config.model} holds system={system.kind}. Remove system=.")
-    for name in sorted(job.given):
+    if "representation" in job.given:
+        system.variant.representation = config.representation
+    for name in job.given:
         group, _, key = name.partition(".")
         settings = system.search if group == "search" else getattr(system.variant, group, None)
-        if group in _TRAINING_KEYS or key in getattr(settings, "TRAINING_KEYS", ()):
-            raise TensorgramError(f"{name} does not apply to a tuned model=. Remove one of them.")
-        if group == "representation":
-            system.variant.representation = config.representation
-        elif key and settings is not None:
+        if key in getattr(settings, "TRAINING_KEYS", ()):
+            _refuse_with_model([name])
+        if key and settings is not None:
             setattr(settings, key, getattr(getattr(config, group), key))
     system.variant.check()
     return system
+
+
+def _refuse_with_model(keys: Iterable[str]) -> None:
+    if name := min(keys, default=None):
+        raise TensorgramError(f"{name} does not apply to a tuned model=. Remove one of them.")
 
 
 def _spelled(preparation: Preparation) -> str:

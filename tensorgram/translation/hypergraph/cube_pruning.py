@@ -31,6 +31,9 @@ _STATE_FIELDS = [
 ITEM = np.dtype(_STATE_FIELDS, align=True)
 CANDIDATE = np.dtype([*_STATE_FIELDS, ("lm", "f8"), ("edge", "i4"), ("pivot", "i4")], align=True)
 _MIXER = 0x2545F4914F6CDD1D
+#: An edge is scored only when its hope comes up. Context mostly raises a word's log probability, so
+#: each seam beside a gap is granted this much. Without it, search errors are four times as common.
+_SEAM_HOPE = 3.0
 
 
 class _Chart(NamedTuple):
@@ -79,7 +82,8 @@ def _intersect(
 ) -> Hypergraph | None:
     if graph.node_count == 0:
         return graph
-    arity = int(np.diff(graph.tail_offsets).max())
+    arities = np.diff(graph.tail_offsets)
+    arity = int(arities.max())
     items = min(size, graph.node_count * stack_size)
     queued = int(np.diff(graph.edge_offsets).max()) + pops * arity
     chart = _Chart(
@@ -103,7 +107,8 @@ def _intersect(
         np.empty(size * arity, np.int32),
     )
     scores = model.edge_scores(graph)
-    hopes = scores + model.rule_hopes[graph.rules]
+    seams = np.minimum(2 * arities, lm.offsets[graph.rules + 1] - lm.offsets[graph.rules] - 1)
+    hopes = scores + model.rule_hopes[graph.rules] + _SEAM_HOPE * abs(model.lm_weight) * seams
     table = np.full(2 * min(stack_size, pops, items) + 1, ABSENT, np.int32)
     limits = (stack_size, pops)
     size = _fill(graph, scores, hopes, lm, model.lm_weight, limits, chart, queue, table, taken)
