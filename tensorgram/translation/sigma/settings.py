@@ -1,11 +1,24 @@
 """The `hybrid.*` keys. This module stays free of heavy imports."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
-HELP: dict[str, str] = {}
+from tensorgram.translation.checks import check_choice, check_range
+
+INTERSECTIONS = ("relaxed", "full")
+HELP = {
+    "intersection": "relaxed, or full, in which phrases may not share a source token",
+    "size_limit": "the most joins that a sentence's exact intersection tries; then a beam is used",
+}
 
 
 @dataclass
 class HybridSettings:
+    intersection: str = INTERSECTIONS[0]
+    size_limit: int = 200_000
+
+    TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("intersection",)
+
     def check(self) -> None:
-        pass
+        check_choice("hybrid.intersection", self.intersection, INTERSECTIONS)
+        check_range("hybrid.size_limit", self.size_limit, 0, 10_000_000)

@@ -1,0 +1,53 @@
+"""Search a grammar's hypergraph together with the phrase-based model."""
+
+from tensorgram.translation.hypergraph.decoder import Found, Search
+from tensorgram.translation.hypergraph.graph import Hypergraph
+from tensorgram.translation.hypergraph.kbest import best_translations
+from tensorgram.translation.hypergraph.model import LANGUAGE_MODEL, LogLinear
+from tensorgram.translation.hypergraph.pruning import pruned
+from tensorgram.translation.settings import SearchSettings
+from tensorgram.translation.sigma.features import DROPPED, FEATURES, GAP_COST
+from tensorgram.translation.sigma.intersection import Scores, beam_intersected, intersected
+from tensorgram.translation.sigma.phrases import SigmaAutomata
+from tensorgram.translation.sigma.settings import HybridSettings
+from tensorgram.translation.sigma.spelling import spelled
+
+OVER_LIMIT, EMPTY = "over_size_limit", "empty_intersections"
+EDGES_PER_TOKEN = 20  # of the graph that is intersected
+BEAM = 16
+STRAY_COST = 4.0  # in units of the language model's score
+
+
+class HybridSearch(Search):
+    context_features = (LANGUAGE_MODEL, *FEATURES)
+    events = (OVER_LIMIT, EMPTY)
+
+    def __init__(
+        self, settings: SearchSettings, hybrid: HybridSettings, automata: SigmaAutomata
+    ) -> None:
+        super().__init__(settings)
+        self.hybrid, self.automata = hybrid, automata
+
+    def __call__(self, sentence: int, graph: Hypergraph, model: LogLinear, count: int) -> Found:
+        token_count, is_full = int(graph.names[-1, 2]), self.hybrid.intersection == "full"
+        graph = self.cube_pruned(graph, model)
+        graph = pruned(graph, model.edge_scores(graph), edges=EDGES_PER_TOKEN * token_count)
+        spelling = spelled(graph, model.rules)
+        scores = Scores(model.edge_scores(graph), model.context_weights[1:])
+        automaton = self.automata(sentence, spelling)
+        if not is_full:
+            automaton = automaton.relaxed()
+
+        events = []
+        result = intersected(spelling, automaton, self.hybrid.size_limit, scores)
+        if result is None:
+            events.append(OVER_LIMIT)
+            stray_cost = STRAY_COST * abs(model.lm_weight)
+            result = beam_intersected(spelling, automaton, scores, BEAM, stray_cost)
+        if result.node_count == 0:
+            events.append(EMPTY)
+            automaton = self.automata(sentence, spelling, one_word=True).relaxed()
+            result = beam_intersected(spelling, automaton, scores, BEAM, 0.0)
+            if is_full:
+                result.values[result.edge_offsets[-2] :, 1 + DROPPED] = GAP_COST * token_count
+        return Found(best_translations(result, model, count), tuple(events))
