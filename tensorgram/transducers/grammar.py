@@ -1,0 +1,251 @@
+"""Weighted linear and inversion transduction grammars."""
+
+import math
+import os
+import random
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+
+from tensorgram.alignments.staging import write_text
+from tensorgram.charts.bispans import MAX_TOKENS
+from tensorgram.corpus.text import read_lines
+from tensorgram.errors import TensorgramError
+from tensorgram.settings import beam_width
+from tensorgram.transducers import checking, constructions, generation, limits, text
+from tensorgram.transducers.derivation import Derivation
+from tensorgram.transducers.parser import Parser
+from tensorgram.transducers.plan import Plan
+from tensorgram.transducers.rules import Rule, Sentence, nonterminals
+
+if TYPE_CHECKING:
+    from tensorgram.aligner import Aligner
+    from tensorgram.transducers.zipper import ZFST
+
+G = TypeVar("G", bound="_Grammar")
+_BEAM_FLOOR = 1e-9  # the least count under a beam, so that a pruned rule can come back
+
+
+@dataclass(frozen=True)
+class Reestimation(Generic[G]):
+    """One iteration of EM."""
+
+    grammar: G
+    log_likelihood: float  # of the pairs with a parse, under the weights that entered
+    counts: list[float] = field(repr=False)  # expected, for each rule
+    skipped: list[int]  # the places of the pairs without a parse
+
+
+class _Grammar:
+    """A grammar never changes. `b` is the beam's width; None or math.inf is the exact search."""
+
+    _linear: ClassVar[bool]
+
+    def __init__(self, rules: Iterable[Rule], start: str | None = None) -> None:
+        """The start symbol is the first rule's head unless given."""
+        self._set(rules, start, lambda place: f"rules[{place}]")
+
+    def _set(self, given: Iterable[Rule], start: str | None, where: Callable[[int], str]) -> None:
+        if isinstance(given, str | Rule) or not isinstance(given, Iterable):
+            raise TensorgramError(
+                f"A {type(given).__name__} is not a list of rules. Give one, or use "
+                f"{type(self).__name__}.from_text or {type(self).__name__}.load."
+            )
+        rules = list(islice(given, limits.MAX_RULES + 1))
+        limits.check_rule_count(len(rules), "Leave out the rules of least weight.")
+        self._rules, self._start = checking.checked_rules(rules, start, self._linear, where)
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        return self._rules
+
+    @property
+    def start(self) -> str:
+        return self._start
+
+    @classmethod
+    def from_text(cls: type[G], rules: str) -> G:
+        if not isinstance(rules, str):
+            raise TensorgramError(
+                f"A {type(rules).__name__} is not text. For a file, use {cls.__name__}.load."
+            )
+        return cls._parsed(re.split("\r\n?|\n", rules), "The text")
+
+    @classmethod
+    def load(cls: type[G], path: str | os.PathLike[str]) -> G:
+        return cls._parsed(read_lines(os.fspath(path)), os.fspath(path))
+
+    @classmethod
+    def _parsed(cls: type[G], lines: Iterable[str], name: str) -> G:
+        rules, start, numbers = text.parse(lines, name)
+        grammar = cls.__new__(cls)
+        grammar._set(rules, start, lambda place: f"{name}, line {numbers[place]:,}")
+        return grammar
+
+    @classmethod
+    def from_aligner(cls: type[G], aligner: "Aligner", *, min_count: float = 0.0) -> G:
+        """A trained SBLTG or SBITG, less the word pairs of under `min_count` expected links."""
+        from tensorgram.transducers.bracketing import bracketing_rules
+
+        return cls(bracketing_rules(aligner, "sbltg" if cls._linear else "sbitg", min_count))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `str(self)`. A file that is there already stays whole until the new one is."""
+        file = Path(os.path.expanduser(path))
+        try:
+            if file.is_dir():
+                raise TensorgramError(f"{file} is a folder. Give the path of a file.")
+            write_text(file, str(self))
+        except OSError as error:
+            raise TensorgramError(
+                f"Cannot write {path}: {error.strerror}. Check the path and its permissions."
+            ) from None
+
+    def accepts(self, source: Sentence, target: Sentence) -> bool:
+        """Whether the pair has a derivation of positive weight."""
+        return self._parser.accepts(checking.sentence(source), checking.sentence(target))
+
+    def log_weight(self, source: Sentence, target: Sentence, *, b: float | None = None) -> float:
+        """log Z: the log of the summed weight of the pair's derivations, or -inf."""
+        pair = checking.sentence(source), checking.sentence(target)
+        return self._parser.log_weight(*pair, beam_width(b))
+
+    def parse(
+        self, source: Sentence, target: Sentence, *, b: float | None = None
+    ) -> Derivation | None:
+        """The pair's best derivation."""
+        pair = checking.sentence(source), checking.sentence(target)
+        return self._parser.best(*pair, beam_width(b))
+
+    def translate(
+        self,
+        source: Sentence | None = None,
+        *,
+        target: Sentence | None = None,
+        b: float | None = None,
+    ) -> Derivation | None:
+        """The best derivation that has this source, or this target. It holds the other side."""
+        if source is not None and target is None:
+            return self._from_source.best(checking.sentence(source), (), beam_width(b))
+        if target is not None and source is None:
+            return self._from_target.best((), checking.sentence(target), beam_width(b))
+        raise TensorgramError("Give translate either a source or a target. For both, use parse.")
+
+    def sample(self, count: int = 1, *, seed: int = 0, max_length: int = 250) -> list[Derivation]:
+        """Let each nonterminal pick among its rules by weight. A longer pair is drawn again."""
+        count = limits.whole_number("count", count, limits.MAX_STEPS)
+        max_length = limits.whole_number("max_length", max_length, MAX_TOKENS)
+        generator = random.Random(limits.whole_number("seed", seed, 2**64 - 1))
+        return [self._sampler.sample(generator, max_length) for _ in range(count)]
+
+    def pairs(self, max_length: int) -> dict[tuple[str, str], float]:
+        """The weight of every pair of at most `max_length` tokens a side, shortest first."""
+        max_length = limits.whole_number("max_length", max_length, MAX_TOKENS)
+        found = generation.all_pairs(self._parser.plan, self._parser.plain_weights(), max_length)
+        return {(" ".join(e), " ".join(f)): weight for (e, f), weight in found.items()}
+
+    def reestimate(
+        self: G, source: Iterable[Sentence], target: Iterable[Sentence], *, b: float | None = None
+    ) -> Reestimation[G]:
+        """One iteration of EM (§7.1) on sentences and their translations."""
+        beam = beam_width(b)
+        log_z, counts = self._parser.expect(checking.sentence_pairs(source, target), beam)
+        skipped = [place for place, value in enumerate(log_z) if value == -math.inf]
+        if len(skipped) == len(log_z):
+            remedy = "Widen the beam, or check" if beam else "Check"
+            raise TensorgramError(
+                f"None of the {len(log_z):,} pairs has a parse. {remedy} that the grammar has "
+                "their words, each on its side."
+            )
+        used = {rule.head for rule, count in zip(self._rules, counts, strict=True) if count > 0}
+        floor = _BEAM_FLOOR if beam else 0.0
+        # A nonterminal that no parse used keeps the proportions of its weights.
+        shares = [
+            max(count, floor) if rule.weight and rule.head in used else rule.weight
+            for rule, count in zip(self._rules, counts, strict=True)
+        ]
+        totals: dict[str, float] = defaultdict(float)
+        for rule, share in zip(self._rules, shares, strict=True):
+            totals[rule.head] += share
+        rules = (
+            Rule(head, body, share and share / totals[head], inverted)
+            for (head, body, _, inverted), share in zip(self._rules, shares, strict=True)
+        )
+        log_likelihood = math.fsum(value for value in log_z if value > -math.inf)
+        return Reestimation(type(self)(rules, self._start), log_likelihood, counts, skipped)
+
+    def __str__(self) -> str:
+        return text.grammar_text(self._rules, self._start)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} from {self._start!r}, rules: {len(self._rules):,}>"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        return (self._start, self._rules) == (other._start, other._rules)
+
+    def __hash__(self) -> int:
+        return hash((self._start, self._rules))
+
+    @cached_property
+    def _parser(self) -> Parser:
+        return Parser(Plan(self._rules, self._start))
+
+    @cached_property
+    def _from_source(self) -> Parser:
+        return Parser(Plan(self._rules, self._start, only_side=0))
+
+    @cached_property
+    def _from_target(self) -> Parser:
+        return Parser(Plan(self._rules, self._start, only_side=1))
+
+    @cached_property
+    def _sampler(self) -> generation.Sampler:
+        return generation.Sampler(self._rules, self._start)
+
+
+class LTG(_Grammar):
+    """A weighted linear transduction grammar, whose rules are `A -> a/x B b/y` and `A -> a/x`."""
+
+    _linear = True
+
+    def normal_form(self) -> "LTG":
+        """Each rule is `A -> ε/ε`, or has a nonterminal and words, at most one at each corner."""
+        parser = self._parser
+        return LTG(constructions.ltg_normal_form(parser.plan, parser.plain_weights()), self._start)
+
+    def to_itg(self) -> "ITG":
+        """A linear ITG, each of whose rules has at most one biterminal."""
+        return ITG(constructions.ltg_to_linear_itg(self._rules), self._start)
+
+    def to_zfst(self) -> "ZFST":
+        from tensorgram.transducers.zipper import from_ltg
+
+        return from_ltg(self)
+
+
+class ITG(_Grammar):
+    """A weighted inversion transduction grammar, whose rules are `A -> [ … ]` and `A -> < … >`."""
+
+    _linear = False
+
+    def normal_form(self) -> "ITG":
+        """Each rule is `[ B C ]`, `< B C >` or a biterminal of at most one word a side."""
+        parser = Parser(Plan(self._rules, self._start, binary=True))
+        return ITG(*constructions.itg_normal_form(parser.plan, parser.plain_weights()))
+
+    def to_ltg(self) -> LTG:
+        """For a linear ITG, which has at most one nonterminal in the body of a rule."""
+        for rule in self._rules:
+            if len(nonterminals(rule)) > 1:
+                raise TensorgramError(
+                    f"Only a linear ITG converts to an LTG, and the rule {rule} has more than one "
+                    "nonterminal. Replace all but one by biterminals, or keep the ITG."
+                )
+        return LTG(constructions.linear_itg_to_ltg(self._rules), self._start)
