@@ -167,7 +167,8 @@ class Trainer:
 
 def _for_tuning(variant: Variant) -> Variant:
     """Tuning needs many translations fast, so it always searches by cube pruning."""
-    return replace(variant, representation=Variant.representation, exact=Variant().exact)
+    plain, giati = Variant(), replace(variant.giati, export=False)
+    return replace(variant, representation=plain.representation, exact=plain.exact, giati=giati)
 
 
 def translate_and_score(

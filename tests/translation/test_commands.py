@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from tensorgram.corpus.demo import generate
+from tensorgram.translation.systems.hiero import Hiero
 
 CORPUS = ("source=train.fr", "target=train.en", "links=train.links")
 SETS = ("dev.source=dev.fr", "dev.target=dev.en", "test.source=test.fr", "test.target=test.en")
@@ -33,8 +34,9 @@ def demo_files(tmp_path, monkeypatch):
         write(f"{name}.links", (" ".join(f"{i}-{j}" for i, j in links) for _, _, links in part))
 
 
-def test_a_system_is_tuned_scored_and_kept(command):
-    built = command("translate", *CORPUS, *QUICK)
+@pytest.mark.parametrize("system", ["phrase", "hiero"])
+def test_a_system_is_tuned_scored_and_kept(command, system):
+    built = command("translate", f"system={system}", *CORPUS, *QUICK)
     assert built["bleu"] > 60 and built["dev_bleu"] == max(built["tuning"])
     scored = command("evaluate", "hypothesis=out/translations.txt", "reference=test.en", folder="e")
     for name in ("bleu", "nist", "ter", "wer"):
@@ -55,6 +57,26 @@ def test_a_system_is_tuned_scored_and_kept(command):
         write("new.fr", lines)
         command("translate", "model=moved", "test.source=new.fr", folder="new")
         assert read("new/translations.txt") == lines
+
+
+def test_a_long_text_gives_the_same_lines_in_blocks(command, monkeypatch):
+    command("translate", "system=hiero", *CORPUS, *SETS, "tuning.rounds=0")
+    monkeypatch.setattr(Hiero, "block_tokens", 100)
+    printed = command("translate", "model=out", "test.source=test.fr", folder="new")["printed"]
+    assert read("new/translations.txt") == read("out/translations.txt")
+    assert printed.count("Collecting rules") > 2
+
+
+def test_a_file_of_rules_stands_in_for_the_corpus(command, refused):
+    rules = ["[X] ||| [N,1] d' [N,2] ||| [N,2] 's [N,1] ||| 0", "[N] ||| ami ||| friend ||| -1"]
+    write("grammar", [*rules, "[N] ||| Anne ||| Ann ||| -1", "[N] ||| ami ||| foe ||| -9"])
+    write("new.fr", ["ami d' Anne !"])
+    arguments = ("system=hiero", "rules=grammar", "lm.text=train.en", *SETS[:2], "tuning.rounds=0")
+    command("translate", *arguments)
+    write("grammar", [*rules, "[X] ||| a [X,1] ||| b"])
+    command("translate", "model=out", "test.source=new.fr", folder="new")
+    assert read("new/translations.txt") == ["Ann 's friend !"]
+    assert "grammar, line 3: the target side must" in refused("translate", *arguments)
 
 
 def test_only_the_stages_whose_inputs_changed_are_redone(command):
@@ -127,6 +149,8 @@ def test_the_experiment_compares_aligners_with_a_baseline(command):
         (CORPUS, "needs dev.source and dev.target"),
         ((*CORPUS[:2], *SETS), "all of source, target and links"),
         ((*CORPUS, *SETS, "system=neural"), "system=neural is not valid"),
+        ((*CORPUS, *SETS, "scheme=interchange"), "scheme does not apply to system=phrase"),
+        ((*CORPUS, *SETS, "system=hiero", "representation=tree"), "Choose from hypergraph"),
         ((*CORPUS, *SETS, "search.distortion_limit=61"), "from 0 to 60"),
         ((*CORPUS, *SETS[:3], "test.target=train.en"), "test.fr has 50 lines and train.en has 400"),
         ((*CORPUS, *SETS, "lm.arpa=dev.en"), "dev.en, line 1: expected \\data\\"),
@@ -156,6 +180,7 @@ def test_a_damaged_or_newer_system_is_refused(command, refused):
     ("module", "unwanted"),
     [
         ("tensorgram.cli.train", "tensorgram.translation"),
+        ("tensorgram.cli.train", "tensorgram.transducers"),
         ("tensorgram.cli.translation.translate", "torch"),
     ],
 )

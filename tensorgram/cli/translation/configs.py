@@ -39,6 +39,8 @@ _SYSTEMS_WITH = {
     **dict.fromkeys(("representation", "exact"), ("hiero", "forest", "joint")),
     **dict.fromkeys(("forest", "trees", "dev.trees", "test.trees"), ("forest", "joint")),
     **dict.fromkeys(("lm", "search", "discount"), ("phrase", *_GRAMMAR_SYSTEMS)),
+    "tuning.nbest": ("phrase", *_GRAMMAR_SYSTEMS),
+    "tuning.restarts": ("phrase", "hiero", "hybrid"),
     "giati": ("giati_word", "giati_phrase"),
 }
 _SAMPLES_HELP = "test sets drawn for paired bootstrap resampling"
@@ -196,7 +198,7 @@ class TranslateConfig(SystemKeys, CorpusKeys):
         if (self.tables or self.rules) and not (self.lm.text or self.lm.arpa):
             name = "tables" if self.tables else "rules"
             raise TensorgramError(f"{name}= needs a language model. Give lm.text or lm.arpa.")
-        if self.model and not self.test.source:
+        if self.model and not (self.test.source or self.giati.export):
             raise TensorgramError("model= needs test.source, the sentences to translate.")
         if not self.model and not (self.dev.source and self.dev.target):
             raise TensorgramError("translate needs dev.source and dev.target, to tune on.")

@@ -20,6 +20,7 @@ from tensorgram.cli.translation.configs import (
     ExperimentConfig,
     SystemKeys,
     TranslateConfig,
+    check_keys_apply,
     listed,
 )
 from tensorgram.corpus.corpus import Corpus
@@ -29,12 +30,15 @@ from tensorgram.errors import TensorgramError
 from tensorgram.settings import Settings
 from tensorgram.training.ranks import joined_ranks
 from tensorgram.translation.pipeline import REFERENCES, TRANSLATIONS, read_text_set
+from tensorgram.translation.representations.settings import check_installed
 from tensorgram.translation.scoring.comparison import compare, markdown_table
 from tensorgram.translation.stages import Stages, fingerprint
 from tensorgram.translation.writing import write_text_lines
 
 
 def run(config: ExperimentConfig, job: Job) -> Outcome:
+    check_keys_apply(job.given, config.system)
+    check_installed(config.representation)
     experiment = _Experiment(config, job)
     baselines = experiment.write_corpus_and_baselines()
     systems = {name: experiment.translate(name, keys) for name, keys in baselines.items()}

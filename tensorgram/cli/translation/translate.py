@@ -20,6 +20,7 @@ from tensorgram.translation.pipeline import (
     translate_and_score,
 )
 from tensorgram.translation.preparation import Preparation
+from tensorgram.translation.representations.settings import check_installed
 from tensorgram.translation.settings import Recipe
 from tensorgram.translation.stages import Stages
 from tensorgram.translation.system import RULES, TABLES, System, load_system
@@ -33,6 +34,7 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
     inputs.refuse_to_overwrite([*texts, config.lm.text], outputs)
     system = _saved_system(config, job) if config.model else None
     check_keys_apply(job.given, system.kind if system else config.system)
+    check_installed(system.variant.representation if system else config.representation)
     corpora = inputs.linked_files(config)
     runs = inputs.paths(config.alignments)
     trained_on = inputs.preparation_of_run(runs[0]) if runs else Preparation()
@@ -64,6 +66,10 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
             )
             system, metrics = Trainer(recipe, job.folder, stages, job.progress).train(dev)
             lines += [f"Dev:  BLEU {metrics['dev_bleu']:.2f}"]
+        if config.giati.export:
+            from tensorgram.translation.systems.giati import export
+
+            lines += [f"Transducer: {export(system, job.folder, job.progress)}"]
         if test:
             metrics |= translate_and_score(system, test, job.folder, stages, job.progress)
             lines += [f"Test: {score_line(metrics)}"] if test.target else []

@@ -225,7 +225,7 @@ def _score(
             state, is_open = chart.items[item].right, False
     if node == len(chart.starts_sentence) - 1:
         total, state = total + advance(lm.automaton, state, END)[0], NO_HISTORY
-    key = (2 * np.int64(state) + is_open) * _MIXER
+    key = (2 * np.int64(state) + is_open + _MIXER) * _MIXER
     for offset in range(left_count):
         key = ((key ^ (key >> 29)) + queue.left_words[index, offset] + 1) * _MIXER
     candidate.score, candidate.lm, candidate.key = score + weight * total, total, key

@@ -29,8 +29,8 @@ from tensorgram.translation.tuning.line_search import Floats
 from tensorgram.translation.tuning.mert import Tuned
 
 EDITS = STATISTICS  # the column after BLEU's
-EPOCHS = 10
-LARGEST_STEP = 0.001  # MIRA's C
+EPOCHS = 20
+LARGEST_STEP = 0.01  # MIRA's C
 SCALE = 8.0  # the summed size of the initial weights; a loss is in words of the reference
 
 
