@@ -1,11 +1,28 @@
 """The `forest.*` keys. This module stays free of heavy imports."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
-HELP: dict[str, str] = {}
+from tensorgram.translation.checks import check_range
+
+HELP = {
+    "classes": "word classes, from which the learned parser makes its labels",
+    "training_nodes": "nodes a word that are kept in the forest of a training sentence",
+    "nodes": "nodes a word that are kept in the forest of a sentence to translate",
+    "fuzzy": "let a rule's variable take a node of another label over the same words",
+}
 
 
 @dataclass
 class ForestSettings:
+    TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("classes", "training_nodes")
+
+    classes: int = 12
+    training_nodes: int = 3
+    nodes: int = 10
+    fuzzy: bool = True
+
     def check(self) -> None:
-        pass
+        check_range("forest.classes", self.classes, 1, 32)
+        check_range("forest.training_nodes", self.training_nodes, 2, 100)  # one tree has 2
+        check_range("forest.nodes", self.nodes, 2, 100)

@@ -1,0 +1,27 @@
+"""The features of the tree-to-string model and of joint decoding, in natural logarithms."""
+
+from tensorgram.translation.hiero.features import INITIAL_WEIGHTS
+
+PARSE, DEFAULT = "parse", "default_rules"
+SPECIFICATION, GENERALIZATION, FUZZY = "specification", "generalization", "fuzzy"
+
+#: Each feature's weight before tuning. Those of an extracted rule come first.
+FOREST_WEIGHTS = {
+    "tree_p(f|e)": 0.2,
+    "tree_lex(f|e)": 0.2,
+    "tree_p(e|f)": 0.2,
+    "tree_lex(e|f)": 0.2,
+    "tree_rules": 0.0,  # 1 a rule
+    "tree_words": 0.0,  # 1 a target word
+    "tree_unlexicalised": 0.0,  # 1 a rule without source words
+    "tree_swaps": 0.0,  # 1 a rule whose variables change places
+    "tree_rarity": 0.2,  # -1 / (1 + its count)
+    "word_penalty": INITIAL_WEIGHTS["word_penalty"],
+    DEFAULT: -0.5,  # 1 for each joining of two nodes without an extracted rule
+    PARSE: 0.1,  # the probability of the source tree's edges that the derivation uses
+    FUZZY: -0.5,  # 1 for each node that stands in for one of another label
+    "copied": INITIAL_WEIGHTS["copied"],
+    "language_model": INITIAL_WEIGHTS["language_model"],
+}
+RULE_FEATURES = tuple(FOREST_WEIGHTS)[: list(FOREST_WEIGHTS).index(DEFAULT)]
+JOINT_WEIGHTS = {**INITIAL_WEIGHTS, **FOREST_WEIGHTS, SPECIFICATION: 0.0, GENERALIZATION: 0.0}
