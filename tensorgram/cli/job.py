@@ -79,7 +79,9 @@ def run_job(
     if job.rank == 0:
         write_text(settings_file, planned.yaml)
         write_text(folder / "metrics.json", json.dumps(metrics, indent=2, allow_nan=False) + "\n")
-        shutil.rmtree(job.checkpoint, ignore_errors=True)
+    if ranks is not None:
+        ranks.share(None)  # each node may have a checkpoint, needed until rank 0 has got here
+    shutil.rmtree(job.checkpoint, ignore_errors=True)
     return Outcome(metrics, outcome.summary)
 
 

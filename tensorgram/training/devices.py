@@ -7,10 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
-import psutil
 import torch
 
 from tensorgram.charts.chart import Chart, choose_backend
@@ -21,6 +19,7 @@ from tensorgram.errors import TensorgramError
 from tensorgram.estimators.workspace import Ranks, Workspace
 from tensorgram.jit import available_cores, using_threads
 from tensorgram.settings import Settings, beam_width
+from tensorgram.training.memory import available_bytes
 
 _TORCH_CPU_BUDGET = 1 << 30  # larger batches are no faster
 _SUGGESTED_BEAMS = (25, 10, 1)
@@ -103,11 +102,7 @@ def _free_memory(device: torch.device) -> int:
 @lru_cache(maxsize=1)
 def _free_host_memory(second: int) -> int:
     """Asked once a second at most, as asking takes longer than parsing a short pair."""
-    free = psutil.virtual_memory().available
-    container_limit = Path("/sys/fs/cgroup/memory.max")
-    if container_limit.is_file() and (limit := container_limit.read_text().strip()).isdigit():
-        free = min(free, int(limit))
-    return free // _local_ranks()
+    return available_bytes() // _local_ranks()
 
 
 def _check_fit(corpus: Corpus, chart: Chart, free: int) -> None:

@@ -4,6 +4,7 @@ import math
 import os
 import random
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -291,3 +292,24 @@ def test_torchrun_writes_one_folder_and_one_summary(cli):
     assert {path.name for path in run.iterdir()} == {p.name for p in Path("alone").iterdir()}
     shared, alone = lines_of(run / "alignments.txt"), lines_of("alone/alignments.txt")
     assert sum(a != b for a, b in zip(shared, alone, strict=True)) <= 2  # sums round differently
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="tested with gloo on Linux")
+def test_nodes_without_a_shared_folder_leave_no_checkpoint(cli):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    shared = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(port), "GLOO_SOCKET_IFNAME": "lo"}
+    shutil.copytree(".", "other-node", ignore=shutil.ignore_patterns("other-node"))
+    nodes = [
+        subprocess.Popen(
+            [sys.executable, ROOT / "train.py", *FILES, *QUICK, "device=cpu", "hydra.run.dir=run"],
+            cwd=folder,
+            env=os.environ | shared | {"WORLD_SIZE": "2", "RANK": str(rank)},
+        )
+        for rank, folder in enumerate([".", "other-node"])
+    ]
+    assert [node.wait(timeout=600) for node in nodes] == [0, 0]
+    assert Path("run/alignments.txt").exists() and Path("other-node/run").is_dir()
+    assert not [path for path in Path("other-node/run").rglob("*") if path.is_file()]
