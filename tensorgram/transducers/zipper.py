@@ -22,6 +22,8 @@ from tensorgram.transducers.rules import (
 )
 from tensorgram.transducers.text import name_text, part_text
 
+_NEW_LINE = r' + "\n" + '  # between two quoted strings of a label
+
 
 class Transition(NamedTuple):
     """Reads `left` off the beginnings of what remains of the pair, and `right` off the ends."""
@@ -79,7 +81,7 @@ class ZFST:
         return self._grammar
 
     def to_dot(self) -> str:
-        """A drawing in Graphviz's language. An arc's label is `left … right : weight`."""
+        """A drawing in Graphviz's language. A transition reads `left … right : weight`."""
         ends = (state for one in self._transitions for state in (one.state, one.next_state))
         states = dict.fromkeys([self._start, *ends, *self._finals])
         nodes = {state: f"q{number}" for number, state in enumerate(states)}
@@ -88,9 +90,12 @@ class ZFST:
             shape = "doublecircle" if state in self._finals else "circle"
             label = _label(name_text(state), self._finals.get(state, 1.0))
             lines.append(f"{node} [shape={shape}, label={label}]")
+        # Parallel transitions share an arc, since Graphviz draws loops across each other's labels.
+        arcs: dict[str, list[str]] = {}
         for state, left, right, next_state, weight in self._transitions:
             label = _label(f"{part_text(left)} … {part_text(right)}", weight)
-            lines.append(f"{nodes[state]} -> {nodes[next_state]} [label={label}]")
+            arcs.setdefault(f"{nodes[state]} -> {nodes[next_state]}", []).append(label)
+        lines += [f"{arc} [label={_NEW_LINE.join(labels)}]" for arc, labels in arcs.items()]
         return "digraph ZFST {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
     def __repr__(self) -> str:

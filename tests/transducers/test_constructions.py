@@ -138,7 +138,10 @@ def test_the_sandwich_transducer_of_figure_5_3():
 
 
 ODD = ZFST(
-    [Transition('a"];b', Biterminal("\\N <b>", "&amp;"), Biterminal("x\\", ""), "node", 0.5)],
+    [
+        Transition('a"];b', Biterminal("\\N <b>", "&amp;"), Biterminal("x\\", ""), "node", 0.5),
+        Transition('a"];b', NOTHING, NOTHING, "node"),
+    ],
     'a"];b',
     {"node": 2.0},
 )
@@ -149,7 +152,7 @@ def test_a_drawing_escapes_its_labels():
         "  start -> q0;",
         r'  q0 [shape=circle, label="\"a\\\"];b\""];',
         '  q1 [shape=doublecircle, label="node : 2"];',
-        r'  q0 -> q1 [label="\"\\\\N <b>\"/&amp;amp; … x\\/ε : 0.5"];',
+        r'  q0 -> q1 [label="\"\\\\N <b>\"/&amp;amp; … x\\/ε : 0.5" + "\n" + "ε/ε … ε/ε"];',
         "}",
     ]
 
@@ -158,7 +161,7 @@ def test_a_drawing_escapes_its_labels():
 def test_graphviz_shows_the_words_as_the_text_format_does():
     svg = subprocess.run(["dot", "-Tsvg"], input=ODD.to_dot().encode(), capture_output=True)
     texts = {node.text for node in ElementTree.fromstring(svg.stdout).findall(".//{*}text")}
-    assert texts == {r'"a\"];b"', "node : 2", r'"\\N <b>"/&amp; … x\/ε : 0.5'}
+    assert texts == {r'"a\"];b"', "node : 2", r'"\\N <b>"/&amp; … x\/ε : 0.5', "ε/ε … ε/ε"}
 
 
 @pytest.mark.parametrize(
