@@ -7,6 +7,7 @@ from tensorgram.cli.inputs import read_inputs
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.results import write_results
 from tensorgram.corpus.languages import language_code
+from tensorgram.corpus.load import tokeniser_languages
 from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.estimators.model import Model, load_model
 from tensorgram.jit import using_threads
@@ -20,10 +21,15 @@ def run(config: AlignConfig, job: Job) -> Outcome:
     check_device(settings)
     with using_threads(settings.threads):
         data = _as_in_training(config.data, model, job)
-        inputs = read_inputs(data, settings.seed, job, _languages(data, model))
+        languages = _languages(data, model)
+        inputs = read_inputs(data, settings.seed, job, languages)
         decoder = apply_model(model, inputs.corpus, settings)
         history: dict[str, list] = {"iterations": [], "guide_passes": []}
-        return write_results(job, inputs, settings, decoder, model.dictionary(), history)
+        outcome = write_results(job, inputs, settings, decoder, model.dictionary(), history)
+    # The run's recorded keys lack what came from the model, and `translate` needs it.
+    used = (languages or tokeniser_languages(data)) if data.tokenize else None
+    outcome.metrics["preparation"] = {"lowercase": data.lowercase, "languages": used}
+    return outcome
 
 
 def _as_in_training(data: DataSettings, model: Model, job: Job) -> DataSettings:

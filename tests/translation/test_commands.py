@@ -122,6 +122,10 @@ def test_text_is_prepared_as_in_the_aligners_run(command):
     assert command("translate", "alignments=run", *QUICK)["bleu"] > 40
     assert read("out/references.txt") == [line.lower() for line in tokenised]
 
+    command("align", "model=run/model", *data[:2], folder="aligned")
+    command("translate", "alignments=aligned", *SETS, "tuning.rounds=0", folder="again")
+    assert read("again/references.txt") == read("out/references.txt")
+
 
 def test_the_experiment_compares_aligners_with_a_baseline(command):
     for name in ("train.fr", "train.links"):  # a pair that the aligners skip

@@ -1,7 +1,9 @@
 """From the keys of a command to the files that it reads."""
 
+import json
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -47,7 +49,10 @@ def linked_files(config: CorpusKeys) -> list[LinkedFiles]:
 
 
 def preparation_of_run(run: Path) -> Preparation:
-    """From the settings that the run recorded; none if it has lost them."""
+    """From what the run recorded; none if it has lost that."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        used = json.loads((run / "metrics.json").read_bytes())["preparation"]
+        return Preparation(used["lowercase"], used["languages"] and tuple(used["languages"]))
     path = run / ".hydra" / "config.yaml"
     try:
         return preparation_of_data(DataSettings(**yaml.safe_load(path.read_bytes())["data"]))
