@@ -237,6 +237,8 @@ class ExperimentConfig(SystemKeys):
     def __post_init__(self) -> None:
         self.check_system()
         self.data.check()
+        if self.dev.trees or self.test.trees:
+            raise TensorgramError("experiment learns its own parser. Use translate for your trees.")
         check_range("samples", self.samples, 100, 100_000)
         for heuristic in listed(self.baseline.symmetrize):
             check_choice("baseline.symmetrize", heuristic, HEURISTICS)

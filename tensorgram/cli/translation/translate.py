@@ -64,7 +64,9 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
                 variant=config.variant(),
                 seed=config.seed,
             )
-            system, metrics = Trainer(recipe, job.folder, stages, job.progress).train(dev)
+            trainer = Trainer(recipe, job.folder, stages, job.progress)
+            trainer.family.check_texts([dev.source, *([test.source] if test else [])], recipe)
+            system, metrics = trainer.train(dev)
             lines += [f"Dev:  BLEU {metrics['dev_bleu']:.2f}"]
         if config.giati.export:
             from tensorgram.translation.systems.giati import export
