@@ -62,7 +62,7 @@ class Trainer:
         """The tuned system, and its metrics."""
         assert dev.target is not None
         recipe, family = self.recipe, self.family
-        keys, metrics = [fingerprint(recipe.corpora, recipe.tables)], {}
+        keys, metrics = [fingerprint(recipe.corpora, recipe.tables)], dict[str, Any]()
         kept = [self.model / name for name in recipe.tables or [CORPUS] * family.keeps_corpus]
         metrics |= self.stages.run("Corpus", keys[0], kept, self._keep_corpus)
         if family.uses_language_model:

@@ -36,7 +36,7 @@ _PREFIX, _BEFORE, _TAIL, _GAPS, _STOP = range(5)  # the columns of a dotted item
 class _Trie(NamedTuple):
     """Symbols are labels from 0, then words. The arc with key k leads to node 1 + its index."""
 
-    index: Ids
+    table: Ids
     keys: NDArray[np.int64]
     group_offsets: NDArray[np.int64]  # [nodes + 1]: the groups whose source side ends at each
     groups: Ids
@@ -186,7 +186,7 @@ def _extend_over_nodes(trie: Any, chart: Any, item: int, middle: int, stop: int)
 @inline
 def _extend(trie: Any, chart: Any, item: int, symbol: int, tail: int, stop: int) -> None:
     dotted = chart.dotted
-    arc = trie.index[probe(trie.index, trie.keys, (np.int64(dotted[item, _PREFIX]) << 32) | symbol)]
+    arc = trie.table[probe(trie.table, trie.keys, (np.int64(dotted[item, _PREFIX]) << 32) | symbol)]
     if arc != ABSENT:
         row = _new_row(chart, 1)
         dotted[row, _PREFIX], dotted[row, _BEFORE], dotted[row, _TAIL] = arc + 1, item, tail

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tensorgram.jit import inline, kernel
 from tensorgram.translation.decoding import NBest
-from tensorgram.translation.hypergraph.graph import Hypergraph
+from tensorgram.translation.hypergraph.graph import Hypergraph, with_edges
 from tensorgram.translation.hypergraph.model import LogLinear
 from tensorgram.translation.numbering import ABSENT, Ids, home_slot, offsets_of
 
@@ -40,6 +40,35 @@ class _Forest(NamedTuple):
 
 def best_translations(graph: Hypergraph, model: LogLinear, count: int) -> NBest:
     """Up to `count` distinct translations, each by its best derivation. The graph is not empty."""
+    rules = model.rules
+    found, words, edges = _best_derivations(graph, model, count)
+    starts, used = offsets_of(found["edges"])[:-1], graph.rules[edges]
+    context = len(model.context_weights)
+    features = np.zeros((len(edges), context + len(rules.feature_names)), np.float32)
+    features[:, : graph.values.shape[1]] = graph.values[edges]
+    features[:, context:] = rules.features[used]
+    indicators = rules.indicators[used]
+    return NBest(
+        words,
+        found["words"].copy(),
+        np.add.reduceat(features, starts),
+        found["score"].copy(),
+        indicators[indicators != ABSENT] + np.int32(features.shape[1]),
+        np.add.reduceat(indicators != ABSENT, starts, dtype=np.int32),
+    )
+
+
+def best_part(graph: Hypergraph, model: LogLinear, count: int) -> Hypergraph:
+    """The edges that `best_translations` uses. They may combine into further translations."""
+    kept = np.zeros(len(graph.rules), np.bool_)
+    kept[_best_derivations(graph, model, count)[2]] = True
+    return with_edges(graph, kept)
+
+
+def _best_derivations(
+    graph: Hypergraph, model: LogLinear, count: int
+) -> tuple[NDArray[Any], Ids, Ids]:
+    """Their records, and the words and the edges of one after another."""
     rules, scores = model.rules, model.edge_scores(graph)
     arity = int(np.diff(graph.tail_offsets).max())
     room = _ROOM_PER_TRANSLATION * count
@@ -62,20 +91,7 @@ def best_translations(graph: Hypergraph, model: LogLinear, count: int) -> NBest:
 
     found = forest.derivations[roots]
     words, edges = _unfold(forest, roots, found["words"].sum(), found["edges"].sum())
-    starts, used = offsets_of(found["edges"])[:-1], graph.rules[edges]
-    context = len(model.context_weights)
-    features = np.zeros((len(edges), context + len(rules.feature_names)), np.float32)
-    features[:, : graph.values.shape[1]] = graph.values[edges]
-    features[:, context:] = rules.features[used]
-    indicators = rules.indicators[used]
-    return NBest(
-        words,
-        found["words"].copy(),
-        np.add.reduceat(features, starts),
-        found["score"].copy(),
-        indicators[indicators != ABSENT] + np.int32(features.shape[1]),
-        np.add.reduceat(indicators != ABSENT, starts, dtype=np.int32),
-    )
+    return found, words, edges
 
 
 @kernel
