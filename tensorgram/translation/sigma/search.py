@@ -2,9 +2,8 @@
 
 from tensorgram.translation.hypergraph.decoder import Found, Search
 from tensorgram.translation.hypergraph.graph import Hypergraph
-from tensorgram.translation.hypergraph.kbest import best_translations
+from tensorgram.translation.hypergraph.kbest import best_part, best_translations
 from tensorgram.translation.hypergraph.model import LANGUAGE_MODEL, LogLinear
-from tensorgram.translation.hypergraph.pruning import pruned
 from tensorgram.translation.settings import SearchSettings
 from tensorgram.translation.sigma.features import DROPPED, FEATURES, GAP_COST
 from tensorgram.translation.sigma.intersection import Scores, beam_intersected, intersected
@@ -13,9 +12,7 @@ from tensorgram.translation.sigma.settings import HybridSettings
 from tensorgram.translation.sigma.spelling import spelled
 
 OVER_LIMIT, EMPTY = "over_size_limit", "empty_intersections"
-EDGES_PER_TOKEN = 20  # of the graph that is intersected
-BEAM = 16
-STRAY_COST = 4.0  # in units of the language model's score
+STRAY_COST = 3.0  # in units of the language model's score
 
 
 class HybridSearch(Search):
@@ -29,25 +26,25 @@ class HybridSearch(Search):
         self.hybrid, self.automata = hybrid, automata
 
     def __call__(self, sentence: int, graph: Hypergraph, model: LogLinear, count: int) -> Found:
-        token_count, is_full = int(graph.names[-1, 2]), self.hybrid.intersection == "full"
-        graph = self.cube_pruned(graph, model)
-        graph = pruned(graph, model.edge_scores(graph), edges=EDGES_PER_TOKEN * token_count)
+        # The automaton sees only words, so a second derivation of the same words is of no use.
+        graph = best_part(self.cube_pruned(graph, model), model, self.hybrid.candidates)
         spelling = spelled(graph, model.rules)
         scores = Scores(model.edge_scores(graph), model.context_weights[1:])
         automaton = self.automata(sentence, spelling)
-        if not is_full:
+        if self.hybrid.intersection == "relaxed":
             automaton = automaton.relaxed()
 
-        events = []
+        events, beam = [], self.settings.stack_size
         result = intersected(spelling, automaton, self.hybrid.size_limit, scores)
         if result is None:
             events.append(OVER_LIMIT)
             stray_cost = STRAY_COST * abs(model.lm_weight)
-            result = beam_intersected(spelling, automaton, scores, BEAM, stray_cost)
+            result = beam_intersected(spelling, automaton, scores, beam, stray_cost)
         if result.node_count == 0:
             events.append(EMPTY)
-            automaton = self.automata(sentence, spelling, one_word=True).relaxed()
-            result = beam_intersected(spelling, automaton, scores, BEAM, 0.0)
-            if is_full:
-                result.values[result.edge_offsets[-2] :, 1 + DROPPED] = GAP_COST * token_count
+            # Here any word may follow any other, so no beam is empty. Tuning must not take these
+            # paths for better than valid ones, so they count as dropping every token.
+            word_by_word = self.automata(sentence, spelling, one_word=True).relaxed()
+            result = beam_intersected(spelling, word_by_word, scores, beam, 0.0)
+            result.values[result.edge_offsets[-2] :, 1 + DROPPED] = GAP_COST * automaton.token_count
         return Found(best_translations(result, model, count), tuple(events))

@@ -8,6 +8,7 @@ from tensorgram.translation.checks import check_choice, check_range
 INTERSECTIONS = ("relaxed", "full")
 HELP = {
     "intersection": "relaxed, or full, in which phrases may not share a source token",
+    "candidates": "the grammar's best translations, whose hypergraph is intersected",
     "size_limit": "the most joins that a sentence's exact intersection tries; then a beam is used",
 }
 
@@ -15,10 +16,12 @@ HELP = {
 @dataclass
 class HybridSettings:
     intersection: str = INTERSECTIONS[0]
-    size_limit: int = 200_000
+    candidates: int = 200
+    size_limit: int = 500_000
 
     TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("intersection",)
 
     def check(self) -> None:
         check_choice("hybrid.intersection", self.intersection, INTERSECTIONS)
+        check_range("hybrid.candidates", self.candidates, 1, 10_000)
         check_range("hybrid.size_limit", self.size_limit, 0, 10_000_000)

@@ -3,7 +3,7 @@
 from tensorgram.progress import Progress
 from tensorgram.translation.decoding import Decoder, SourceText
 from tensorgram.translation.hypergraph.decoder import HypergraphDecoder
-from tensorgram.translation.sigma.features import INITIAL_WEIGHTS
+from tensorgram.translation.sigma.features import GRAMMAR_WEIGHTS, INITIAL_WEIGHTS
 from tensorgram.translation.sigma.phrases import SigmaAutomata
 from tensorgram.translation.sigma.search import HybridSearch
 from tensorgram.translation.system import System
@@ -13,7 +13,7 @@ from tensorgram.translation.systems.phrase import phrase_table
 
 
 class Hybrid(Family):
-    initial_weights = Hiero.initial_weights | INITIAL_WEIGHTS
+    initial_weights = Hiero.initial_weights | GRAMMAR_WEIGHTS | INITIAL_WEIGHTS
     block_tokens = Hiero.block_tokens
 
     def decoder(self, system: System, text: SourceText, progress: Progress) -> Decoder:
