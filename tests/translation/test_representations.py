@@ -25,7 +25,7 @@ from tensorgram.translation.settings import SearchSettings
 
 WORDS = "ABCDE"  # and Z, which the language model does not know
 GREEDY = SearchSettings(stack_size=1, pop_limit=1)
-SEEDS = range(40)
+SEEDS = [*range(40), 265]  # the last crashes OpenFst's shortest path, if that is not guarded
 
 
 @pytest.fixture(params=["hypergraph", "fsa", "pda"])
@@ -144,6 +144,16 @@ def test_exact_search_and_an_infinite_beam_find_the_best(cases, name, keys):
         assert score == pytest.approx(max(scores.values()), abs=1e-4)
         assert score == pytest.approx(scores[words], abs=1e-4)
         assert events == {"checked"}
+
+
+def test_determinised_cells_keep_the_best(cases, monkeypatch):
+    """These cells are too small to be determinised otherwise."""
+    fsa = pytest.importorskip("tensorgram.translation.representations.fsa", reason="needs pynini")
+    monkeypatch.setattr(fsa, "_WORTH_OPTIMISING", range(10_000))
+    for case in cases:
+        scores = case.scores()
+        words, score, _ = case.search("fsa")
+        assert [scores[words], max(scores.values())] == pytest.approx([score, score], abs=1e-4)
 
 
 @pytest.mark.parametrize("beam", [0.0, 1.5])

@@ -17,6 +17,7 @@ from tensorgram.translation.representations.hypergraphs import (
     rounding,
 )
 from tensorgram.translation.representations.network import (
+    Network,
     acceptor_of,
     expansion_fits,
     network_of,
@@ -27,6 +28,7 @@ from tensorgram.translation.representations.walk import acceptor_for_network
 
 Pushdown = tuple[pynini.Fst, pynini.PdtParentheses]
 _FEWEST_STATES = 10  # OpenFst's pruned expansion never ends on fewer
+_MOST_PARENTHESES = 2**15  # its shortest path numbers the pairs in 16 bits
 
 
 class PushdownAutomata:
@@ -60,18 +62,40 @@ class PushdownAutomata:
     def _intersected(
         self, graph: Hypergraph, model: LogLinear, lm: TargetModel, limit: int
     ) -> Pushdown | None:
+        if len(graph.rules) > limit:  # each edge is an arc
+            return None
         network = network_of(graph, model)
         acceptor = acceptor_for_network(network, self._lattices.scorer(lm, model.lm_weight), limit)
         if acceptor is None:
             return None
-        root_first = reversed(range(network.cell_count))
-        fst, parentheses = pynini.pdt_replace(
-            [(network.first_call + cell, to_fst(network.cell(cell))) for cell in root_first],
-            start_paren_labels=network.first_call + network.cell_count,
-        )
-        # Calls with one return state share a closing parenthesis, but each has added an arc for it.
-        fst = pynini.statemap(fst, map_type="arc_unique")
+        fst, parentheses = _replaced(network)
+        if len(parentheses) > _MOST_PARENTHESES:
+            return None
         return pynini.pdt_compose(fst, to_fst(acceptor), parentheses), parentheses
+
+
+def _replaced(network: Network) -> Pushdown:
+    """The root also calls an empty cell first and last.
+
+    OpenFst 1.8.3 caches the last call that it looked up, and confuses it with the same call from
+    another entry of the cell. Reading a path back could then crash, unless it starts at a call that
+    only the root makes.
+    """
+    *cells, root = (to_fst(network.cell(cell)) for cell in range(network.cell_count))
+    root_label = network.first_call + len(cells)
+    call = pynini.Fst()
+    call.add_states(2)
+    call.set_start(0).set_final(1).add_arc(0, pynini.Arc(root_label + 1, root_label + 1, 0, 1))
+    fst, parentheses = pynini.pdt_replace(
+        [
+            (root_label, call + root + call),
+            (root_label + 1, pynini.accep("")),
+            *enumerate(cells, network.first_call),
+        ],
+        start_paren_labels=root_label + 2,
+    )
+    # Calls with one return state share a closing parenthesis, but each has added an arc for it.
+    return pynini.statemap(fst, map_type="arc_unique"), parentheses
 
 
 def _beam_fits(

@@ -29,7 +29,7 @@ from tensorgram.translation.system import System
 FALLBACKS, CUBE_PRUNED = "fallbacks", "cube_pruned"
 CHECKED, SEARCH_ERRORS = "checked", "search_errors"
 #: A fallback tries so many edges in turn, under this share of the size limit.
-_NARROWED_EDGES, _NARROWED_SHARE = (256, 128, 64, 1), 10
+_NARROWED_EDGES, _NARROWED_SHARE = (512, 256, 128, 64, 1), 10
 
 
 def search_for(system: System, rules: Rules, progress: Progress) -> Search:
@@ -112,7 +112,7 @@ class ExactSearch(Search):
         merits, limit = traced.merits_of_origins(graph), self._exact.size_limit // _NARROWED_SHARE
         ranked = -np.sort(-merits[merits > -np.inf])
         for edges in _NARROWED_EDGES:
-            kept = near_best(merits, ranked[0] - ranked[:edges].min(initial=ranked[0]))
+            kept = near_best(merits, ranked[0] - ranked[:edges][-1])
             best = self._representation.exact(with_edges(graph, kept), model, limit)
             if best is not None:
                 return Found(best, (FALLBACKS,))

@@ -26,7 +26,7 @@ class ExactSettings:
     def check(self) -> None:
         if self.passes is not None:
             check_range("exact.passes", self.passes, 1, 2)
-        check_range("exact.size_limit", self.size_limit, 1, 100_000_000)
+        check_range("exact.size_limit", self.size_limit, 1, 20_000_000)
         for key, value in (("lm_threshold", self.lm_threshold), ("beam", self.beam)):
             if not value >= 0:
                 raise TensorgramError(f"exact.{key}={value} is not valid. Give 0 or more, or inf.")
