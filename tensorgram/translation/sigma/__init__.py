@@ -1,1 +1,1 @@
-"""σ-automata, and their intersection with a synchronous grammar."""
+"""σ-automata, and their intersection with a synchronous grammar (Dymetman and Cancedda, 2010)."""

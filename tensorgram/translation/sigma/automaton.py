@@ -1,7 +1,7 @@
 """A target automaton over the words of one hypergraph, as the intersection reads it.
 
 Paths run from the arc of BEGIN to an arc of END. In a σ-automaton any phrase may follow any other,
-so the paper's boxes are one state, HUB. What depends on two phrases in a row (distortion,
+so all phrases end in one state, HUB. What depends on two phrases in a row (distortion,
 reordering and the bigram) is worked out where two arcs meet, and is never stored as arcs.
 """
 

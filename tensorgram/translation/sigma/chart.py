@@ -1,11 +1,8 @@
 """The compiled intersection of a hypergraph with a target automaton.
 
-A *piece* is a run of arcs, known by its first arc, its last arc and the tokens that it consumes.
-The pieces of a word are its arcs, and those of a node are the *items* that become nodes of the
-result. An edge joins the pieces of its steps from left to right, so only productive items are made.
-
-`pieces` holds the cells' pieces in its first half. The second holds the *prefixes* of the current
-node's edges, each of which points to the prefix before it and to the piece that it added.
+Nodes are taken bottom-up, and an edge joins the pieces of its steps from left to right, so only
+productive items are made. A piece that cuts a phrase is dropped at once if the graph cannot put the
+phrase's next word beside it.
 """
 
 from typing import Any, NamedTuple
@@ -14,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.jit import inline, kernel
-from tensorgram.translation.heap import push, replace_top
-from tensorgram.translation.numbering import ABSENT, Ids, home_slot
+from tensorgram.translation.numbering import ABSENT, Ids
 from tensorgram.translation.phrase.coverage import orientation
-from tensorgram.translation.sigma.automaton import HUB, TargetAutomaton, TokenSets
+from tensorgram.translation.sigma.automaton import HUB, TargetAutomaton
 from tensorgram.translation.sigma.features import (
     BIGRAM,
     DISTORTION,
@@ -26,39 +22,19 @@ from tensorgram.translation.sigma.features import (
     NEXT,
     PREVIOUS,
 )
+from tensorgram.translation.sigma.pieces import (
+    Chart,
+    Guide,
+    bit_count,
+    clear_table,
+    copy_piece,
+    is_new,
+    narrow,
+    slot_of,
+)
 from tensorgram.translation.sigma.spelling import END, Spelling
 
-#: `left` and `right` are ABSENT in a piece without words.
-PIECE = np.dtype(
-    [
-        ("score", "f8"),
-        ("merit", "f8"),
-        *((name, "i4") for name in ("left", "right", "back", "added")),
-    ]
-)
 TOO_LARGE = -1
-_MIXER = 0x2545F4914F6CDD1D
-
-
-class Guide(NamedTuple):
-    """What the search keeps."""
-
-    edge_scores: NDArray[np.float64]
-    weights: NDArray[np.float64]  # of the automaton's features
-    best_only: bool  # of an edge's ways to one item
-    beam: int  # pieces of a node, or of a step
-    size_limit: int  # pairs of pieces tried
-    spans: TokenSets  # [nodes]
-    stray_cost: float  # in the beam, of each token by which a piece differs from its node's span
-
-
-class Chart(NamedTuple):
-    pieces: NDArray[Any]
-    tokens: TokenSets  # [pieces]
-    offsets: NDArray[np.int64]  # [cells + 1], into `pieces`
-    complete: NDArray[np.int64]  # [edges, 2]: the range of prefixes that have all its steps
-    table: Ids
-    heap: NDArray[Any]
 
 
 class Taken(NamedTuple):
@@ -86,7 +62,7 @@ def fill(spelling: Spelling, fsa: TargetAutomaton, guide: Guide, chart: Chart, t
                 if tried > guide.size_limit:
                     return TOO_LARGE
                 end = _extend(spelling, fsa, guide, chart, node, edge, step, first, stop)
-                first, stop = stop, _narrow(fsa, guide, chart, node, stop, end)
+                first, stop = stop, narrow(fsa, guide, chart, node, stop, end)
             chart.complete[edge, 0], chart.complete[edge, 1] = first, stop
         size = _finish_node(spelling, fsa, guide, chart, taken, node, size)
     return size
@@ -112,11 +88,12 @@ def _extend(
     first: int,
     stop: int,
 ) -> int:
-    """Join each prefix to each piece of the step. The new prefixes run from `stop` to the result."""
+    """Join each prefix to each piece of the step. The new ones run from `stop` to the result."""
     cell, head, row = spelling.cells[step], spelling.firsts.shape[1] + node, stop
-    is_last, merges = step + 1 == spelling.stops[edge], guide.best_only and cell != END
+    is_last = step + 1 == spelling.stops[edge]
+    merges = guide.best_only and cell != END  # all whole paths are alike, but k-best needs each
     following = spelling.after[head] if is_last else spelling.firsts[spelling.cells[step + 1]]
-    slots = _clear(chart, (stop - first) * (chart.offsets[cell + 1] - chart.offsets[cell]))
+    slots = clear_table(chart, (stop - first) * (chart.offsets[cell + 1] - chart.offsets[cell]))
     for added in range(chart.offsets[cell], chart.offsets[cell + 1]):
         right = chart.pieces[added].right
         if right != ABSENT and not _allows(following, fsa.arcs[right].word_after):
@@ -129,7 +106,7 @@ def _extend(
                 continue
             if cell == END and not _end_sentence(fsa, guide.weights, chart, row):
                 continue
-            row += _is_new(chart, slots, row) if merges else True
+            row += is_new(chart, slots, row) if merges else True
     return row
 
 
@@ -185,97 +162,8 @@ def _end_sentence(fsa: Any, weights: Any, chart: Any, row: int) -> bool:
 def _tokens_left(fsa: Any, chart: Any, row: int) -> int:
     left = fsa.token_count
     for column in range(chart.tokens.shape[1]):
-        left -= _bit_count(chart.tokens[row, column])
+        left -= bit_count(chart.tokens[row, column])
     return left
-
-
-@inline
-def _bit_count(bits: int) -> int:
-    count = 0
-    while bits:
-        bits, count = bits & (bits - 1), count + 1
-    return count
-
-
-@inline
-def _clear(chart: Any, pieces: int) -> int:
-    """Empty as much of the table as so many pieces need."""
-    for slot in range(2 * pieces + 1):
-        chart.table[slot] = ABSENT
-    return 2 * pieces + 1
-
-
-@inline
-def _slot(chart: Any, slots: int, row: int) -> int:
-    """The slot of the piece that is like this one, or the empty one where it belongs."""
-    piece = chart.pieces[row]
-    key = piece.left * _MIXER + piece.right
-    for column in range(chart.tokens.shape[1]):
-        key = key * _MIXER + chart.tokens[row, column]
-    slot = home_slot(key, slots)
-    while chart.table[slot] != ABSENT:
-        other = chart.table[slot]
-        alike = chart.pieces[other].left == piece.left and chart.pieces[other].right == piece.right
-        for column in range(chart.tokens.shape[1]):
-            alike &= chart.tokens[other, column] == chart.tokens[row, column]
-        if alike:
-            break
-        slot = slot + 1 if slot + 1 < slots else 0
-    return slot
-
-
-@inline
-def _is_new(chart: Any, slots: int, row: int) -> bool:
-    """Enter a piece in the table. If one like it is there, that becomes the better of the two."""
-    slot = _slot(chart, slots, row)
-    if chart.table[slot] == ABSENT:
-        chart.table[slot] = row
-    elif chart.pieces[row].score > chart.pieces[chart.table[slot]].score:
-        chart.pieces[chart.table[slot]] = chart.pieces[row]
-    return chart.table[slot] == row
-
-
-@inline
-def _copy(chart: Any, row: int, to: int) -> None:
-    chart.pieces[to] = chart.pieces[row]
-    for column in range(chart.tokens.shape[1]):
-        chart.tokens[to, column] = chart.tokens[row, column]
-
-
-@inline
-def _narrow(fsa: Any, guide: Any, chart: Any, node: int, first: int, stop: int) -> int:
-    """Keep the beam's best of a range of pieces, and return where they stop."""
-    if stop - first <= guide.beam:
-        return stop
-    for row in range(first, stop):
-        piece = chart.pieces[row]
-        piece.merit = piece.score - guide.stray_cost * _strays(fsa, guide, chart, node, row)
-        if row - first < guide.beam:
-            push(chart.heap, row - first, -piece.merit, row)
-        elif -piece.merit < chart.heap[0].priority:
-            replace_top(chart.heap, guide.beam, -piece.merit, row)
-    for place in range(guide.beam):
-        chart.pieces[chart.heap[place].item].merit = np.inf
-    kept = first
-    for row in range(first, stop):
-        if chart.pieces[row].merit == np.inf:
-            _copy(chart, row, kept)
-            kept += 1
-    return kept
-
-
-@inline
-def _strays(fsa: Any, guide: Any, chart: Any, node: int, row: int) -> int:
-    """The tokens in only one of a piece and its node's span, but for those of a cut phrase."""
-    piece, count = chart.pieces[row], 0
-    for column in range(chart.tokens.shape[1]):
-        strays = chart.tokens[row, column] ^ guide.spans[node, column]
-        if piece.left != ABSENT and fsa.arcs[piece.left].source != HUB:
-            strays &= ~fsa.tokens[piece.left, column]
-        if piece.right != ABSENT and fsa.arcs[piece.right].target != HUB:
-            strays &= ~fsa.tokens[piece.right, column]
-        count += _bit_count(strays)
-    return count
 
 
 @inline
@@ -288,18 +176,18 @@ def _finish_node(
     first, stop, count = chart.offsets[cell], chart.offsets[cell], 0
     for edge in edges:
         count += chart.complete[edge, 1] - chart.complete[edge, 0]
-    slots = _clear(chart, count)
+    slots = clear_table(chart, count)
     for edge in edges:
         for row in range(chart.complete[edge, 0], chart.complete[edge, 1]):
-            _copy(chart, row, stop)
-            stop += _is_new(chart, slots, stop)
-    chart.offsets[cell + 1] = _narrow(fsa, guide, chart, node, first, stop)
-    slots = _clear(chart, chart.offsets[cell + 1] - first)
+            copy_piece(chart, row, stop)
+            stop += is_new(chart, slots, stop)
+    chart.offsets[cell + 1] = narrow(fsa, guide, chart, node, first, stop)
+    slots = clear_table(chart, chart.offsets[cell + 1] - first)
     for item in range(first, chart.offsets[cell + 1]):
-        chart.table[_slot(chart, slots, item)] = item
+        chart.table[slot_of(chart, slots, item)] = item
     for edge in edges:
         for row in range(chart.complete[edge, 0], chart.complete[edge, 1]):
-            item = chart.table[_slot(chart, slots, row)]
+            item = chart.table[slot_of(chart, slots, row)]
             if item != ABSENT:
                 taken.heads[size], taken.origins[size] = item - len(fsa.arcs), edge
                 _record(spelling, fsa, chart, taken, row, size)

@@ -1,7 +1,7 @@
 """Intersect a hypergraph with a target automaton or a σ-automaton.
 
 The result has the same rules. The automaton's features follow the graph's own in `values`, and a
-node's `names` go on with its token set, 32 tokens to a column.
+node's `names` go on with its token set, 32 tokens to a column. The goal's is left empty.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from tensorgram.translation.heap import ENTRY
 from tensorgram.translation.hypergraph.graph import Hypergraph, assemble, hypergraph_of
 from tensorgram.translation.numbering import ABSENT
 from tensorgram.translation.sigma.automaton import TargetAutomaton, token_sets
-from tensorgram.translation.sigma.chart import PIECE, TOO_LARGE, Chart, Guide, Taken, fill
+from tensorgram.translation.sigma.chart import TOO_LARGE, Taken, fill
+from tensorgram.translation.sigma.pieces import PIECE, Chart, Guide
 from tensorgram.translation.sigma.spelling import Spelling
 
 _NO_LIMIT = 1 << 62

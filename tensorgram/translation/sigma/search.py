@@ -13,6 +13,7 @@ from tensorgram.translation.sigma.spelling import spelled
 
 OVER_LIMIT, EMPTY = "over_size_limit", "empty_intersections"
 STRAY_COST = 3.0  # in units of the language model's score
+WIDEST_BEAM = 200  # time grows with its square
 
 
 class HybridSearch(Search):
@@ -34,7 +35,7 @@ class HybridSearch(Search):
         if self.hybrid.intersection == "relaxed":
             automaton = automaton.relaxed()
 
-        events, beam = [], self.settings.stack_size
+        events, beam = [], min(self.settings.stack_size, WIDEST_BEAM)
         result = intersected(spelling, automaton, self.hybrid.size_limit, scores)
         if result is None:
             events.append(OVER_LIMIT)
