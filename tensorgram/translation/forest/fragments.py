@@ -33,6 +33,7 @@ FRAGMENT = np.dtype(
         ("size", "i1"),
         ("arity", "i1"),
         ("kind", "i1"),
+        ("composed", "?"),  # it could be cut below its root
     ],
     align=True,
 )
@@ -48,15 +49,17 @@ def fragments(
     cuts: NDArray[np.bool_],
     floors: NDArray[np.float64],
     known: Filter = EVERYTHING,
+    most_if_composed: int = MOST_VARIABLES,
 ) -> Fragments:
     """By node, those with variables only at `cuts`, and `known` shapes in all their subtrees.
 
     A fragment less probable than its root's floor is left out. So are those that hold it.
+    One that could be cut again has `most_if_composed` variables at most.
     """
-    room = 32 * forests.node_count + _MOST_PER_NODE
+    room = 64 * forests.node_count + _MOST_PER_NODE
     while True:
         found = np.empty(room, FRAGMENT)
-        size = _enumerate(forests, tokens, cuts, floors, known, found)
+        size = _enumerate(forests, tokens, cuts, floors, known, most_if_composed, found)
         if size >= 0:
             return found[:size]
         room *= 4
@@ -69,6 +72,7 @@ def _enumerate(
     cuts: NDArray[np.bool_],
     floors: NDArray[np.float64],
     known: Filter,
+    most_if_composed: int,
     found: Fragments,
 ) -> int:
     """The number found, or -1 if they might not fit."""
@@ -91,13 +95,19 @@ def _enumerate(
                 continue
             left, right = forests.tails[place], forests.tails[place + 1]
             probability = np.exp(forests.values[edge, 0])
-            for one in range(firsts[left], firsts[left + 1]):
-                if probability * found[one].probability < floors[node]:
+            for first in range(firsts[left], firsts[left + 1]):
+                one = found[first]
+                if probability * one.probability < floors[node]:
                     continue
-                for other in range(firsts[right], firsts[right + 1]):
-                    product = probability * found[one].probability * found[other].probability
-                    if product >= floors[node] and size < limit and _fit(found[one], found[other]):
-                        _join(found[size], node, label, found[one], found[other], product)
+                for second in range(firsts[right], firsts[right + 1]):
+                    other = found[second]
+                    product = probability * one.probability * other.probability
+                    if product < floors[node] or size == limit:
+                        continue
+                    composed = _composes(one, cuts[left]) or _composes(other, cuts[right])
+                    if _fit(one, other, most_if_composed if composed else MOST_VARIABLES):
+                        _join(found[size], node, label, one, other)
+                        found[size].probability, found[size].composed = product, composed
                         size += may_hold(known, found[size].shape)
         firsts[node + 1] = size
     return size
@@ -116,25 +126,30 @@ def _leaf(fragment: Any, node: int, label: int, symbol: int, kind: int) -> None:
     fragment.leaves = mix(1, symbol)
     fragment.shape = fragment.outline = mix(fragment.leaves, label)
     fragment.probability, fragment.node, fragment.kind = 1.0, node, kind
-    fragment.size, fragment.arity = 1, kind == VARIABLE
+    fragment.size, fragment.arity, fragment.composed = 1, kind == VARIABLE, False
     for place in range(MOST_VARIABLES):
         fragment.variables[place] = node if place < fragment.arity else ABSENT
 
 
 @inline
-def _fit(left: Any, right: Any) -> bool:
+def _composes(child: Any, at_cut: bool) -> bool:
+    return child.composed or at_cut and child.kind != VARIABLE
+
+
+@inline
+def _fit(left: Any, right: Any, most_variables: int) -> bool:
     arity = left.arity + right.arity
-    if arity > MOST_VARIABLES or left.kind == ANY_LABEL or right.kind == ANY_LABEL:
+    if arity > most_variables or left.kind == ANY_LABEL or right.kind == ANY_LABEL:
         return False
     return left.size + right.size <= (MOST_LEAVES if arity else MOST_WORDS)
 
 
 @inline
-def _join(fragment: Any, node: int, label: int, left: Any, right: Any, probability: float) -> None:
+def _join(fragment: Any, node: int, label: int, left: Any, right: Any) -> None:
     fragment.shape = mix(mix(left.shape, label), right.shape)
     fragment.leaves = left.leaves * _POWERS[right.size] + right.leaves
     fragment.outline = mix(fragment.leaves, label)
-    fragment.probability, fragment.node, fragment.kind = probability, node, TREE
+    fragment.node, fragment.kind = node, TREE
     fragment.size, fragment.arity = left.size + right.size, left.arity + right.arity
     for place in range(MOST_VARIABLES):
         if place < left.arity:

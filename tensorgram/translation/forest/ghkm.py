@@ -18,14 +18,15 @@ from numpy.typing import NDArray
 from tensorgram.jit import kernel, streamed
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.forest.forests import TOP, posteriors, scores_of, sentence_offsets
-from tensorgram.translation.forest.fragments import VARIABLE, Fragments, fragments, mix
+from tensorgram.translation.forest.fragments import EVERYTHING, VARIABLE, Fragments, fragments, mix
 from tensorgram.translation.forest.projection import Projection
 from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.numbering import ABSENT, Ids, Keys
 
 Result = TypeVar("Result")
 LONGEST_TARGET = 10  # words and variables
-LEAST_COUNT = 0.02  # in one pair
+LEAST_COUNT = 0.05  # in one pair
+MOST_IF_COMPOSED = 2  # variables
 
 
 class Frontier(NamedTuple):
@@ -55,7 +56,8 @@ class LinkedForests:
         def batch(forests: Hypergraph) -> Result:
             frontier = self._frontier(forests)
             floors = LEAST_COUNT / np.maximum(frontier.probabilities, LEAST_COUNT / 2)
-            found = fragments(forests, self.bitext.source.tokens, frontier.holds, floors)
+            tokens = self.bitext.source.tokens
+            found = fragments(forests, tokens, frontier.holds, floors, EVERYTHING, MOST_IF_COMPOSED)
             return work(found, frontier)
 
         return streamed(batch, self.forests)

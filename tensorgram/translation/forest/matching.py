@@ -36,7 +36,7 @@ from tensorgram.translation.numbering import (
     word_ids,
 )
 
-LEAST_PROBABILITY = 1e-3  # of a fragment, given its root
+LEAST_PROBABILITY = 0.01  # of a fragment, given its root
 _TO_TOP, _JOIN, _COPY = range(3)  # the added groups; there is one to copy each word of the text
 
 

@@ -1,6 +1,7 @@
 """`system=forest` and `system=joint`."""
 
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,6 +19,7 @@ from tensorgram.translation.forest.matching import candidates, match
 from tensorgram.translation.forest.merging import Merger, interactions_of
 from tensorgram.translation.forest.packing import Treebank
 from tensorgram.translation.forest.pcfg import ITERATIONS, learn_pcfg
+from tensorgram.translation.forest.penn import read_parses
 from tensorgram.translation.forest.projection import linked_lengths
 from tensorgram.translation.forest.storage import FORESTS, Syntax, load_syntax, save_syntax
 from tensorgram.translation.hypergraph.decoder import HypergraphDecoder, check_lengths
@@ -30,6 +32,8 @@ from tensorgram.translation.systems.family import Family
 from tensorgram.translation.systems.hiero import Hiero, hiero_parser
 from tensorgram.translation.tuning import mert, mira
 from tensorgram.translation.tuning.line_search import Floats
+
+_TREES_TO_PREVIEW = 1000
 
 
 class Forest(Family):
@@ -44,6 +48,8 @@ class Forest(Family):
             if text.trees:
                 check_lengths(text.words)
                 Treebank(text.trees, text.words, text.words.lengths())
+        if recipe.trees:  # a file of the wrong kind shows at once; `learn` reads the rest
+            list(islice(read_parses(recipe.trees), _TREES_TO_PREVIEW))
 
     def learning_inputs(self, recipe: Recipe) -> object:
         settings = recipe.variant.forest
