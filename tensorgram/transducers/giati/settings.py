@@ -1,11 +1,35 @@
 """The `giati.*` keys. This module stays free of heavy imports."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
-HELP: dict[str, str] = {}
+from tensorgram.errors import TensorgramError
+from tensorgram.translation.checks import check_choice, check_range
+
+SEGMENTATIONS = ("decoding", "links")
+BACKOFF_RULES = ("paper", "always")
+HELP = {
+    "order": "the longest n-gram of extended symbols",
+    "segmentation": "giati_phrase cuts the corpus by decoding it, or along its links",
+    "beam": "drop paths this far below the best, in natural-log units; inf keeps all",
+    "backoff": "paper: giati_word backs off only if no arc reads the word; or always",
+    "export": "also write the transducer in OpenFst's text format",
+}
 
 
 @dataclass
 class GiatiSettings:
+    TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("order", "segmentation")
+
+    order: int = 3
+    segmentation: str = SEGMENTATIONS[0]
+    beam: float = 8.0
+    backoff: str = BACKOFF_RULES[0]
+    export: bool = False
+
     def check(self) -> None:
-        pass
+        check_range("giati.order", self.order, 1, 10)
+        check_choice("giati.segmentation", self.segmentation, SEGMENTATIONS)
+        check_choice("giati.backoff", self.backoff, BACKOFF_RULES)
+        if not self.beam >= 0:
+            raise TensorgramError(f"giati.beam={self.beam} is not valid. Give 0 or more, or inf.")
