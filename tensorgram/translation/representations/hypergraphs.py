@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -88,7 +89,7 @@ def traced_intersection(
 
 
 def first_pass(graph: Hypergraph, model: LogLinear, first: FirstPass, limit: int) -> Traced | None:
-    return traced_intersection(graph, model, lambda *both: intersected(*both, limit, first.lm))
+    return traced_intersection(graph, model, partial(intersected, size_limit=limit, lm=first.lm))
 
 
 def near_best(merits: NDArray[np.float64], margin: float) -> NDArray[np.bool_]:

@@ -83,9 +83,8 @@ def _replaced(network: Network) -> Pushdown:
     """
     *cells, root = (to_fst(network.cell(cell)) for cell in range(network.cell_count))
     root_label = network.first_call + len(cells)
-    call = pynini.Fst()
-    call.add_states(2)
-    call.set_start(0).set_final(1).add_arc(0, pynini.Arc(root_label + 1, root_label + 1, 0, 1))
+    calling = [(ord("x"), root_label + 1)]
+    call = pynini.accep("x", token_type="byte").relabel_pairs(calling, calling)
     fst, parentheses = pynini.pdt_replace(
         [
             (root_label, call + root + call),
