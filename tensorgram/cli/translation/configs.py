@@ -41,6 +41,8 @@ _SYSTEMS_WITH = {
     **dict.fromkeys(("lm", "search", "discount"), ("phrase", *_GRAMMAR_SYSTEMS)),
     "tuning.nbest": ("phrase", *_GRAMMAR_SYSTEMS),
     "tuning.restarts": ("phrase", "hiero", "hybrid"),
+    "giati.segmentation": ("giati_phrase",),
+    "giati.backoff": ("giati_word",),
     "giati": ("giati_word", "giati_phrase"),
 }
 _SAMPLES_HELP = "test sets drawn for paired bootstrap resampling"

@@ -26,6 +26,13 @@ from tensorgram.translation.stages import Stages
 from tensorgram.translation.system import RULES, TABLES, System, load_system
 
 _TRAINING_KEYS = ("dev", "lm", "tuning", "discount", "symmetrize", "scheme", "trees")
+#: The closing line for each count of the search that is not zero.
+_COUNTS = {
+    "fallbacks": "Past exact.size_limit, so searched with pruning: {fallbacks:,} sentences",
+    "checked": "Search errors: {search_errors:,} in the {checked:,} sentences searched exactly",
+    "over_size_limit": "Past hybrid.size_limit, so pruned: {over_size_limit:,} sentences",
+    "empty_intersections": "With an empty intersection: {empty_intersections:,} sentences",
+}
 
 
 def run(config: TranslateConfig, job: Job) -> Outcome:
@@ -75,6 +82,7 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
         if test:
             metrics |= translate_and_score(system, test, job.folder, stages, job.progress)
             lines += [f"Test: {score_line(metrics)}"] if test.target else []
+            lines += [text.format(**metrics) for name, text in _COUNTS.items() if metrics.get(name)]
             lines += [f"Translations: {job.folder / TRANSLATIONS}"]
     return Outcome({"system": system.kind, **metrics}, [*lines, f"System: {system.folder}"])
 
