@@ -33,6 +33,7 @@ from tensorgram.translation.numbering import (
     home_slot,
     number_keys,
     offsets_of,
+    pair_keys,
     probe,
 )
 from tensorgram.translation.tables.lexical import token_weights
@@ -56,7 +57,8 @@ class _Counted(NamedTuple):
 
     outlines: Ids
     targets: Keys
-    counts: NDArray[np.float64]
+    counts: NDArray[Any]
+    pairs: NDArray[Any]  # how many hold it
     source_weights: NDArray[np.float32]  # ln lex(f|e)
     target_weights: NDArray[np.float32]
     has_words: NDArray[np.bool_]  # in its source
@@ -131,13 +133,15 @@ def _count_rules(
         targets = corpus.targets(found, chosen, frontier)
         nodes, variables = found["node"][chosen], found["variables"][chosen]
         weights = []
-        for before, spans in zip(sums, (frontier.names[:, 1:], frontier.targets), strict=True):
+        sides: list[NDArray[Any]] = [frontier.names[:, 1:], frontier.targets]
+        for before, spans in zip(sums, sides, strict=True):
             inside = np.append(before[spans[:, 1]] - before[spans[:, 0]], 0.0)
             weights.append((inside[nodes] - inside[variables].sum(axis=1)).astype(np.float32))
         rules = _Counted(
             ids[chosen],
             targets.codes,
             counts_of(found, chosen, frontier),
+            _first_in_pair(targets.codes ^ ids[chosen], frontier.pairs[nodes]),
             weights[0],
             weights[1],
             (found["size"] > found["arity"])[chosen],
@@ -157,11 +161,18 @@ def _count_rules(
     return _merged(parts), seen[:-1]
 
 
+def _first_in_pair(keys: Keys, pairs: NDArray[np.int64]) -> NDArray[np.float64]:
+    marks = np.zeros(len(keys))
+    marks[number_keys(pair_keys(pairs, number_keys(keys)[0]))[1]] = 1
+    return marks
+
+
 def _merged(parts: list[_Counted]) -> _Counted:
     """Each rule once, with its summed count and its highest lexical weights."""
     rules = _Counted(*map(np.concatenate, zip(*parts, strict=True)))
     ids, first = number_keys(rules.targets ^ rules.outlines)
-    distinct = rules.at(first)._replace(counts=np.bincount(ids, rules.counts))
+    counts, pairs = np.bincount(ids, rules.counts), np.bincount(ids, rules.pairs)
+    distinct = rules.at(first)._replace(counts=counts, pairs=pairs)
     np.maximum.at(distinct.source_weights, ids, rules.source_weights)
     np.maximum.at(distinct.target_weights, ids, rules.target_weights)
     return distinct
@@ -184,7 +195,7 @@ def _target_counts(corpus: LinkedForests, rules: _Counted) -> NDArray[np.float64
 def _features(
     rules: _Counted, sources: NDArray[np.float64], targets: NDArray[np.float64], discount: float
 ) -> NDArray[np.float32]:
-    counts = rules.counts - discount * np.minimum(rules.counts, 1)
+    counts = rules.counts * (1 - discount / rules.pairs)
     is_variable = rules.symbols < 0
     words = rules.lengths - is_variable.sum(axis=1)
     in_order = rules.symbols == -np.cumsum(is_variable, axis=1, dtype=np.int8)
@@ -197,7 +208,7 @@ def _features(
         "tree_words": words,
         "tree_unlexicalised": ~rules.has_words,
         "tree_swaps": (is_variable & ~in_order).any(axis=1),
-        "tree_rarity": -1 / (1 + rules.counts),
+        "tree_rarity": -1 / rules.pairs,
         "word_penalty": -words,
     }
     return np.stack([columns[name] for name in RULE_FEATURES], axis=1, dtype=np.float32)

@@ -7,18 +7,18 @@ SPECIFICATION, GENERALIZATION, FUZZY = "specification", "generalization", "fuzzy
 
 #: Each feature's weight before tuning. Those of an extracted rule come first.
 FOREST_WEIGHTS = {
-    "tree_p(f|e)": 0.4,
-    "tree_lex(f|e)": 0.1,
-    "tree_p(e|f)": 0.6,
+    "tree_p(f|e)": 0.45,
+    "tree_lex(f|e)": 0.05,
+    "tree_p(e|f)": 0.75,
     "tree_lex(e|f)": 0.2,
-    "tree_rules": 0.0,  # 1 a rule
-    "tree_words": 0.0,  # 1 a target word
-    "tree_unlexicalised": 0.0,  # 1 a rule without source words
-    "tree_swaps": -0.2,  # 1 a rule whose variables change places
-    "tree_rarity": 2.0,  # -1 / (1 + its count)
+    "tree_rules": -0.1,  # 1 a rule
+    "tree_words": 0.35,  # 1 a target word
+    "tree_unlexicalised": -0.3,  # 1 a rule without source words
+    "tree_swaps": -0.6,  # 1 a rule whose variables change places
+    "tree_rarity": 1.8,  # -1 / the number of pairs that have the rule
     "word_penalty": INITIAL_WEIGHTS["word_penalty"],
-    DEFAULT: -0.5,  # 1 for each joining of two nodes without an extracted rule
-    PARSE: 0.1,  # the probability of the source tree's edges that the derivation uses
+    DEFAULT: -0.8,  # 1 for each joining of two nodes without an extracted rule
+    PARSE: 0.2,  # the probability of the source tree's edges that the derivation uses
     FUZZY: -0.5,  # 1 for each node that stands in for one of another label
     "copied": INITIAL_WEIGHTS["copied"],
     "language_model": INITIAL_WEIGHTS["language_model"],

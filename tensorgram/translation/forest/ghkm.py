@@ -34,6 +34,7 @@ class Frontier(NamedTuple):
 
     holds: NDArray[np.bool_]
     names: Ids
+    pairs: NDArray[np.int64]  # but for the goal
     targets: NDArray[np.int64]  # [nodes, 2]: a start and a stop
     probabilities: NDArray[np.float64]
 
@@ -72,7 +73,7 @@ class LinkedForests:
         roots = np.flatnonzero(names[:-1, 2] - names[:-1, 1] == widths)
         spans[roots] = target.offsets[pairs[roots, None] + np.arange(2)]
         holds = linked & ~crossed & (names[:, 0] != TOP)
-        return Frontier(holds, names, spans, posteriors(forests, scores_of(forests))[1])
+        return Frontier(holds, names, pairs, spans, posteriors(forests, scores_of(forests))[1])
 
     def targets(self, found: Fragments, chosen: NDArray[np.int64], frontier: Frontier) -> Targets:
         targets = Targets(

@@ -5,7 +5,7 @@ a translation.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,9 +78,8 @@ def match(
     for batch, its_fragments, its_groups in zip(forests, found, by_batch, strict=True):
         matched = _matched(batch, its_fragments, its_groups)
         defaults = _defaults(batch, matched, text.tokens, grammar.rules.group_count)
-        graphs += _by_sentence(
-            batch, _Edges(*map(np.concatenate, zip(matched, defaults, strict=True)))
-        )
+        columns: list[Any] = [np.concatenate(both) for both in zip(matched, defaults, strict=True)]
+        graphs += _by_sentence(batch, _Edges(*columns))
     return graphs, concatenate([grammar.rules, rules_of([[rule] for rule in added])])
 
 

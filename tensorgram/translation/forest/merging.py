@@ -56,7 +56,8 @@ class Merger:
         self._groups: dict[int, int] = {}  # by the labels that an interaction leads from and to
 
     def rules(self) -> Rules:
-        added = [Rule([0], dict.fromkeys(self._interactions, 0.0))]
+        # Fuzzy match can be turned on after tuning, so its feature always has a weight.
+        added = [Rule([0], dict.fromkeys([FUZZY, *self._interactions], 0.0))]
         for key in self._groups:
             old, new = divmod(key, 1 << 32)
             name = _INTERACTION_OF[self._kinds[old], self._kinds[new]]

@@ -11,6 +11,7 @@ Straight runs make many of them tie, and EM shares each pair's count between tho
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,7 +68,7 @@ def learn_pcfg(bitext: LinkedBitext, class_count: int, advance: Callable[[int], 
     sample = sample[:: -(-len(sample) // _MOST_BATCHES)]
     rules = np.zeros((class_count, class_count, class_count + 1, class_count + 1), np.float32)
 
-    def count(table: Scores, sentences: NDArray[np.int64]) -> Scores:
+    def count(table: Scores, sentences: NDArray[np.int64]) -> NDArray[Any]:
         chart = charts(source, sentences, classes, class_count)
         uses = uses_in_best_parses(chart, table[chart.rules], projection)
         return np.bincount(chart.rules + 1, uses, len(table))[1:]

@@ -17,7 +17,7 @@ HELP = {
 class ForestSettings:
     TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("classes", "training_nodes")
 
-    classes: int = 12
+    classes: int = 8
     training_nodes: int = 3
     nodes: int = 10
     fuzzy: bool = True

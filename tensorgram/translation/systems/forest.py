@@ -14,6 +14,7 @@ from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.decoding import Decoder, SourceText
 from tensorgram.translation.forest.extraction import extract_grammar, known_shapes
 from tensorgram.translation.forest.features import FOREST_WEIGHTS, JOINT_WEIGHTS, PARSE
+from tensorgram.translation.forest.forests import sentence_offsets
 from tensorgram.translation.forest.ghkm import LinkedForests
 from tensorgram.translation.forest.matching import candidates, match
 from tensorgram.translation.forest.merging import Merger, interactions_of
@@ -68,10 +69,10 @@ class Forest(Family):
                 parser = learn_pcfg(bitext, settings.classes, advance)
             syntax = Syntax(parser, parser.labels, [])
             batches = parser.parse(bitext.source, lengths, settings.training_nodes)
-        with progress.task("Source forests", np.count_nonzero(lengths), "sentences") as advance:
+        with progress.task("Source forests", int((lengths > 0).sum()), "sentences") as advance:
             for forests in batches:
                 syntax.forests.append(forests)
-                advance(int(np.diff(forests.edge_offsets[-2:])[0]))  # the goal's edges
+                advance(len(sentence_offsets(forests)) - 1)
         save_syntax(folder / FORESTS, syntax)
         return {}
 
