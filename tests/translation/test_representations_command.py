@@ -61,7 +61,7 @@ def test_a_bad_key_is_refused(refused, key):
 
 def test_a_missing_pynini_is_told_before_training(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "pynini", None)
-    assert "tensorgram[automata]" in refused("translate", *TRAINING, "representation=pda")
+    assert "pip install pynini" in refused("translate", *TRAINING, "representation=pda")
     assert not Path("refused/model").exists()
 
 

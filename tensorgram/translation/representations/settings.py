@@ -36,6 +36,6 @@ def check_installed(representation: str) -> None:
     """Imports nothing, so a run can ask before it trains."""
     if representation != "hypergraph" and find_spec("pynini") is None:
         raise TensorgramError(
-            f"representation={representation} needs pynini. Install it with: "
-            'pip install "tensorgram[automata]", or give representation=hypergraph.'
+            f"representation={representation} needs the extra `automata`. "
+            "Run pip install pynini, or give representation=hypergraph."
         )
