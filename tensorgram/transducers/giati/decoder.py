@@ -14,6 +14,7 @@ from tensorgram.translation.decoding import NBest
 from tensorgram.translation.numbering import ABSENT, Ids, offsets_of, word_ids
 
 _SENTENCES_PER_JOB = 128
+_LARGEST_WEIGHT = 1e100  # the search needs finite scores, whatever system.json says
 
 
 def symbol_features(transducer: Transducer, names: tuple[str, ...]) -> NDArray[np.float64]:
@@ -53,6 +54,7 @@ class GiatiDecoder:
         count: int = 1,
         advance: Callable[[int], object] = lambda done: None,
     ) -> list[NBest]:
+        weights = weights.clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
         graph, bonuses = self.transducer.graph, np.einsum("sf,f->s", self.features, weights)
         from_root = graph.scores[: len(bonuses)] + bonuses
         ranked = np.lexsort((-from_root, self.transducer.symbols.sources)).astype(np.int32)

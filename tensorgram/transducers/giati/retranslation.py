@@ -25,10 +25,10 @@ from tensorgram.translation.numbering import (
 from tensorgram.translation.phrase.features import INITIAL_WEIGHTS
 from tensorgram.translation.phrase.options import Inventory
 from tensorgram.translation.phrase.search import Search, search
+from tensorgram.translation.tables.extraction import MAX_PHRASE_LENGTH
 from tensorgram.translation.tables.lexical import lexical_tables
 from tensorgram.translation.tables.phrase_table import build_phrase_table
 
-_LONGEST_PHRASE, _FEWEST_OCCURRENCES = 7, 2
 _DISCOUNT, _LM_ORDER, _TABLE_LIMIT = 0.75, 5, 8
 #: A narrow search will do: the models have seen these very sentences.
 _LIMITS = Search(
@@ -78,9 +78,9 @@ def segment_by_decoding(bitext: LinkedBitext, progress: Progress = SILENT) -> Se
 def _recurring(text: Side) -> Side:
     """Every word, and the phrases that recur. The others would only learn a sentence by heart."""
     starts, lengths = [], []
-    for length, ngrams in enumerate(number_ngrams(text, _LONGEST_PHRASE), 1):
+    for length, ngrams in enumerate(number_ngrams(text, MAX_PHRASE_LENGTH), 1):
         counts = np.bincount(ngrams.at[ngrams.at != ABSENT])
-        starts.append(ngrams.first[(counts >= _FEWEST_OCCURRENCES) | (length == 1)])
+        starts.append(ngrams.first[(counts > 1) | (length == 1)])
         lengths.append(np.full(len(starts[-1]), length))
     sizes = np.concatenate(lengths)
     tokens = text.tokens[concatenated_ranges(np.concatenate(starts), sizes)]

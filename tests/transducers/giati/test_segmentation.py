@@ -80,3 +80,7 @@ def test_decoding_segments_by_recurring_phrases_and_stays_monotone():
         "vin wine, rouge red",
         "pomme potato, terre potato",
     ]
+
+
+def test_decoding_segments_a_corpus_that_gives_no_phrase_pair():
+    assert spelled(segment_by_decoding, ("a b", "X", {(0, 0), (1, 0)})) == ["a X, b X"]
