@@ -24,4 +24,21 @@ FOREST_WEIGHTS = {
     "language_model": INITIAL_WEIGHTS["language_model"],
 }
 RULE_FEATURES = tuple(FOREST_WEIGHTS)[: list(FOREST_WEIGHTS).index(DEFAULT)]
-JOINT_WEIGHTS = {**INITIAL_WEIGHTS, **FOREST_WEIGHTS, SPECIFICATION: 0.0, GENERALIZATION: 0.0}
+JOINT_WEIGHTS = {
+    **INITIAL_WEIGHTS,
+    **FOREST_WEIGHTS,
+    SPECIFICATION: 0.0,
+    GENERALIZATION: 0.0,
+    PARSE: 0.0,  # hiero's rules pay none of it
+    "tree_p(e|f)": 1.0,
+    "tree_rules": -0.2,
+    "tree_words": 0.4,
+    "tree_unlexicalised": -0.6,
+    "p(e|f)": 0.7,
+    "lex(f|e)": 0.05,
+    "lex(e|f)": 0.1,
+    "swaps": -0.3,
+    "rarity": 1.5,
+    "word_penalty": -0.85,
+    DEFAULT: -0.4,
+}

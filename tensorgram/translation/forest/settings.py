@@ -19,7 +19,7 @@ class ForestSettings:
 
     classes: int = 8
     training_nodes: int = 3
-    nodes: int = 10
+    nodes: int = 4
     fuzzy: bool = True
 
     def check(self) -> None:
