@@ -23,9 +23,12 @@ from tensorgram.translation.settings import LanguageModelSettings, Recipe, Varia
 from tensorgram.translation.stages import Stages, fingerprint
 from tensorgram.translation.system import (
     CORPUS,
+    EXPORT,
     LANGUAGE_MODEL,
     MODEL,
     RECORD,
+    RULES,
+    TABLES,
     System,
     load_system,
 )
@@ -90,6 +93,10 @@ class Trainer:
         metrics |= self.stages.run("Tuning", key, [self.model / RECORD], lambda: self._tune(dev))
         system = replace(load_system(self.model), variant=recipe.variant)
         system.save()
+        # A system of another kind may have been here.
+        stored = {*self.model.glob("*.safetensors"), *(self.model / n for n in (*TABLES, RULES))}
+        for path in stored - set(system.files()):
+            path.unlink(missing_ok=True)
         return system, metrics
 
     def _language_model_key(self) -> str:
@@ -108,6 +115,12 @@ class Trainer:
         """They belong to the part that is about to be replaced."""
         (self.model / RECORD).unlink(missing_ok=True)
 
+    def _drop_outputs(self) -> None:
+        """They are those of the system that is about to be replaced."""
+        for name in (TRANSLATIONS, REFERENCES):
+            (self.folder / name).unlink(missing_ok=True)
+        shutil.rmtree(self.folder / EXPORT, ignore_errors=True)
+
     def _keep_corpus(self) -> dict[str, int]:
         if self.recipe.tables:
             with staged_files(self.model) as create:
@@ -118,6 +131,7 @@ class Trainer:
             return {}
         bitext = merge(self._bitexts)
         self._drop_weights()
+        (self.model / CORPUS).unlink(missing_ok=True)  # or it could pass for this corpus
         if self.family.keeps_corpus:
             storage.save_bitext(self.model / CORPUS, bitext)
         return {"pairs": len(bitext), "links": len(bitext.links.points)}
@@ -161,6 +175,7 @@ class Trainer:
         initial, references = system.weights_for(decoder), escaped(dev.target)
         tuned = self.family.tune(decoder, references, initial, recipe, self.progress)
         system.weights = dict(zip(decoder.feature_names, tuned.weights.tolist(), strict=True))
+        self._drop_outputs()
         system.save()
         return {"dev_bleu": tuned.bleu, "tuning": tuned.history}
 

@@ -30,7 +30,7 @@ from tensorgram.translation.systems.family import Family
 from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, REORDERING_TABLE
 from tensorgram.translation.tuning.line_search import Floats
 
-MODEL = "model"
+MODEL, EXPORT = "model", "openfst"  # folders of a run
 RECORD, CORPUS, LANGUAGE_MODEL = "system.json", "corpus.safetensors", "lm.safetensors"
 TABLES, RULES = (PHRASE_TABLE, REORDERING_TABLE), "rules"
 _FORMAT = 1

@@ -95,6 +95,20 @@ def test_only_the_stages_whose_inputs_changed_are_redone(command):
     assert {"Corpus", "Language model", "Tuning"} & set(reused("lm.order=2")) == {"Language model"}
 
 
+def test_a_system_of_another_kind_leaves_nothing_behind(command):
+    def files_after(*arguments):
+        command("translate", *CORPUS, *SETS[:2], "tuning.rounds=0", *arguments)
+        return {path.name for path in Path("out").rglob("[!.]*") if ".hydra" not in path.parts}
+
+    first = files_after(*SETS[2:])
+    corpus = Path("out/model/corpus.safetensors").read_bytes()
+    write("train.links", ["", *read("train.links")[1:]])
+    second = files_after("system=giati_word", "giati.export=true")
+    assert first & second == {"model", "system.json", "metrics.json", "stages.json"}
+    assert files_after(*SETS[2:]) == first
+    assert Path("out/model/corpus.safetensors").read_bytes() != corpus
+
+
 def test_moses_tables_and_an_arpa_file_give_the_same_system(command):
     for name in ("train.fr", "test.fr", "train.en"):  # words that Moses would escape
         write(name, (line.replace("e", "'") for line in read(name)))

@@ -24,12 +24,12 @@ from tensorgram.transducers.giati.transducer import load_transducer
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.decoding import Decoder, SourceText
 from tensorgram.translation.settings import Recipe
-from tensorgram.translation.system import System
+from tensorgram.translation.system import EXPORT, System
 from tensorgram.translation.systems.family import Family
 from tensorgram.translation.tuning.line_search import Floats
 from tensorgram.translation.tuning.mert import Tuned
 
-TRANSDUCER, EXPORT = "transducer.safetensors", "openfst"
+TRANSDUCER = "transducer.safetensors"
 
 
 class _Giati(Family):
