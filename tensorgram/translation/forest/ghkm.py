@@ -98,7 +98,7 @@ def _spell(
     found: Fragments, chosen: NDArray[np.int64], frontier: Frontier, tokens: Ids, targets: Targets
 ) -> None:
     for row in range(len(chosen)):
-        fragment, code, length = found[chosen[row]], 0, 0
+        fragment, code, length = found[chosen[row]], 1, 0  # a code of 0 could stay 0
         position, stop = frontier.targets[fragment.node, 0], frontier.targets[fragment.node, 1]
         while position < stop and length < LONGEST_TARGET:
             symbol, following = tokens[position], position + 1
