@@ -8,30 +8,16 @@ from pathlib import Path
 
 import pytest
 
-from tensorgram.corpus.demo import generate
 from tensorgram.translation.systems.hiero import Hiero
+from tests.translation.files import CORPUS, SETS, read, write, write_demo
 
-CORPUS = ("source=train.fr", "target=train.en", "links=train.links")
-SETS = ("dev.source=dev.fr", "dev.target=dev.en", "test.source=test.fr", "test.target=test.en")
 QUICK = (*SETS, "tuning.rounds=1", "search.pop_limit=100")
-
-
-def write(name, lines):
-    Path(name).write_text("".join(line + "\n" for line in lines), encoding="utf-8")
-
-
-def read(name):
-    return Path(name).read_text(encoding="utf-8").split("\n")[:-1]
 
 
 @pytest.fixture(autouse=True)
 def demo_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pairs = generate(500)
-    for name, part in (("train", pairs[:400]), ("dev", pairs[400:450]), ("test", pairs[450:])):
-        write(f"{name}.fr", (" ".join(source) for source, _, _ in part))
-        write(f"{name}.en", (" ".join(target) for _, target, _ in part))
-        write(f"{name}.links", (" ".join(f"{i}-{j}" for i, j in links) for _, _, links in part))
+    write_demo(train=400, dev=50, test=50)
 
 
 @pytest.mark.parametrize("system", ["phrase", "hiero"])

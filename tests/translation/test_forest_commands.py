@@ -9,24 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tensorgram.corpus.demo import DETERMINERS, generate
+from tensorgram.corpus.demo import DETERMINERS
 from tensorgram.translation.settings import SCHEMES
 from tensorgram.translation.storage import load_parts, save_parts
+from tests.translation.files import CORPUS, SETS, read, write, write_demo
 
-CORPUS = ("source=train.fr", "target=train.en", "links=train.links")
-SETS = ("dev.source=dev.fr", "dev.target=dev.en", "test.source=test.fr", "test.target=test.en")
 UNTUNED = (*SETS, "tuning.rounds=0", "search.pop_limit=50")
 QUICK = (*SETS, "tuning.rounds=1", "tuning.nbest=20", "search.pop_limit=50")
 TREES = ("trees=train.trees", "dev.trees=dev.trees", "test.trees=test.trees")
 ARTICLES = {word for entry in DETERMINERS for word in entry[:2]}
-
-
-def write(name, lines):
-    Path(name).write_text("".join(line + "\n" for line in lines), encoding="utf-8")
-
-
-def read(name):
-    return Path(name).read_text(encoding="utf-8").split("\n")[:-1]
 
 
 def parsed(line):
@@ -46,11 +37,8 @@ def parsed(line):
 @pytest.fixture(autouse=True)
 def demo_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pairs = generate(460)
-    for name, part in (("train", pairs[:400]), ("dev", pairs[400:430]), ("test", pairs[430:])):
-        write(f"{name}.fr", (" ".join(source) for source, _, _ in part))
-        write(f"{name}.en", (" ".join(target) for _, target, _ in part))
-        write(f"{name}.links", (" ".join(f"{i}-{j}" for i, j in links) for _, _, links in part))
+    write_demo(train=400, dev=30, test=30)
+    for name in ("train", "dev", "test"):
         write(f"{name}.trees", map(parsed, read(f"{name}.fr")))
 
 

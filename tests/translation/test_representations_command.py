@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tensorgram.corpus.demo import generate
+from tests.translation.files import write_demo
 
 CORPUS = ("system=hiero", "source=train.fr", "target=train.en", "links=train.links")
 TRAINING = (*CORPUS, "dev.source=test.fr", "dev.target=test.en", "tuning.rounds=0")
@@ -17,12 +17,7 @@ SENTENCES = 12
 @pytest.fixture(autouse=True)
 def demo_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pairs = generate(200 + SENTENCES)
-    for name, part in (("train", pairs[:200]), ("test", pairs[200:])):
-        rows = [(source, target, [f"{i}-{j}" for i, j in links]) for source, target, links in part]
-        for suffix, lines in zip(("fr", "en", "links"), zip(*rows, strict=True), strict=True):
-            text = "".join(" ".join(line) + "\n" for line in lines)
-            Path(f"{name}.{suffix}").write_text(text, encoding="utf-8")
+    write_demo(train=200, test=SENTENCES)
 
 
 def words_of(folder):

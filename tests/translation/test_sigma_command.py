@@ -1,10 +1,8 @@
 """`system=hybrid` on the demo corpus."""
 
-from pathlib import Path
-
 import pytest
 
-from tensorgram.corpus.demo import generate
+from tests.translation.files import read, write, write_demo
 
 TRAINING = (
     *("system=hybrid", "source=train.fr", "target=train.en", "links=train.links"),
@@ -12,23 +10,12 @@ TRAINING = (
 )
 
 
-def write(name, lines):
-    Path(name).write_text("".join(line + "\n" for line in lines), encoding="utf-8")
-
-
-def read(name):
-    return Path(name).read_text(encoding="utf-8").split("\n")[:-1]
-
-
 @pytest.fixture(autouse=True)
 def demo_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pairs = generate(460)
-    for name, part in (("train", pairs[:400]), ("dev", pairs[400:430]), ("test", pairs[430:])):
-        blank = [""] * (name == "dev")
-        write(f"{name}.fr", [*blank, *(" ".join(source) for source, _, _ in part)])
-        write(f"{name}.en", [*blank, *(" ".join(target) for _, target, _ in part)])
-        write(f"{name}.links", (" ".join(f"{i}-{j}" for i, j in links) for _, _, links in part))
+    write_demo(train=400, dev=30, test=30)
+    for name in ("dev.fr", "dev.en"):
+        write(name, ["", *read(name)])
 
 
 @pytest.mark.parametrize("intersection", ["relaxed", "full"])
