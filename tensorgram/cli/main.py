@@ -78,7 +78,10 @@ def _explain(error: Exception, invocation: _Invocation) -> str | None:
             return f"Another process stopped. To continue, run: {invocation.continuation()}"
         return str(error)
     if isinstance(error, MemoryError):
-        return "Out of memory. Lower b or data.max_length, or close other programs."
+        return (
+            "Out of memory. Lower b or data.max_length, or a translation system's search.* keys, "
+            "or close other programs."
+        )
     if isinstance(error, OSError) and error.filename is not None:
         return f"{error.filename}: {error.strerror}. Check the path and its permissions."
     return None

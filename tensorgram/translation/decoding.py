@@ -18,6 +18,7 @@ _SENTENCES_PER_JOB = 8
 class SourceText(NamedTuple):
     words: Side
     trees: Path | None = None  # the user's parses of it
+    name: str = "The source"  # for errors
 
 
 class NBest(NamedTuple):

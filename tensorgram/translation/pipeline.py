@@ -1,6 +1,7 @@
 """Train, tune and test a system, in stages that a later run in the same folder reuses."""
 
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,7 @@ from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
+from tensorgram.transducers.giati.settings import EXPORT_FILES
 from tensorgram.translation import storage
 from tensorgram.translation.bitext import LinkedBitext, merge
 from tensorgram.translation.decoding import SourceText
@@ -46,7 +48,7 @@ def read_text_set(
     source: str, target: str | None, preparation: Preparation, trees: str | None = None
 ) -> TextSet:
     text = preparation.read(source, 0)
-    parsed = SourceText(text, Path(trees).expanduser() if trees else None)
+    parsed = SourceText(text, Path(trees).expanduser() if trees else None, source)
     if target is None:
         return TextSet(parsed, None)
     references = preparation.read(target, 1)
@@ -92,7 +94,6 @@ class Trainer:
         key = fingerprint(keys, settings, texts)
         metrics |= self.stages.run("Tuning", key, [self.model / RECORD], lambda: self._tune(dev))
         system = replace(load_system(self.model), variant=recipe.variant)
-        system.save()
         # A system of another kind may have been here.
         stored = {*self.model.glob("*.safetensors"), *(self.model / n for n in (*TABLES, RULES))}
         for path in stored - set(system.files()):
@@ -117,9 +118,13 @@ class Trainer:
 
     def _drop_outputs(self) -> None:
         """They are those of the system that is about to be replaced."""
-        for name in (TRANSLATIONS, REFERENCES):
+        names = [Path(EXPORT, name) for name in EXPORT_FILES]
+        if "Translating" in self.stages.finished:
+            names += [Path(TRANSLATIONS), Path(REFERENCES)]
+        for name in names:
             (self.folder / name).unlink(missing_ok=True)
-        shutil.rmtree(self.folder / EXPORT, ignore_errors=True)
+        with suppress(OSError):
+            (self.folder / EXPORT).rmdir()
 
     def _keep_corpus(self) -> dict[str, int]:
         if self.recipe.tables:
@@ -181,7 +186,7 @@ class Trainer:
 
 
 def _for_tuning(variant: Variant) -> Variant:
-    """Tuning needs many translations fast, so it always searches by cube pruning."""
+    """Less the keys that hold for one run only. Tuning needs the speed of cube pruning."""
     plain, giati = Variant(), replace(variant.giati, export=False)
     return replace(variant, representation=plain.representation, exact=plain.exact, giati=giati)
 

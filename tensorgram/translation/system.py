@@ -107,7 +107,8 @@ class System:
         return record
 
     def save(self) -> None:
-        write_text(self.folder / RECORD, json.dumps(self.record(), indent=2) + "\n")
+        text = json.dumps(self.record(), indent=2).replace(": Infinity", ": 1e999")  # valid JSON
+        write_text(self.folder / RECORD, text + "\n")
 
 
 def load_system(folder: Path) -> System:

@@ -59,6 +59,8 @@ def test_a_file_of_rules_stands_in_for_the_corpus(command, refused):
     write("new.fr", ["ami d' Anne !"])
     arguments = ("system=hiero", "rules=grammar", "lm.text=train.en", *SETS[:2], "tuning.rounds=0")
     command("translate", *arguments)
+    stored = json.loads(Path("out/model/system.json").read_text())["weights"]
+    assert stored["rule_0"] / stored["language_model"] == pytest.approx(0.2 / 0.5)  # unseen in dev
     write("grammar", [*rules, "[X] ||| a [X,1] ||| b"])
     command("translate", "model=out", "test.source=new.fr", folder="new")
     assert read("new/translations.txt") == ["Ann 's friend !"]
@@ -93,6 +95,20 @@ def test_a_system_of_another_kind_leaves_nothing_behind(command):
     assert first & second == {"model", "system.json", "metrics.json", "stages.json"}
     assert files_after(*SETS[2:]) == first
     assert Path("out/model/corpus.safetensors").read_bytes() != corpus
+
+
+@pytest.mark.parametrize("system", ["hiero", "hybrid", "forest"])
+def test_an_overlong_line_to_tune_on_is_refused_before_training(refused, system):
+    write("dev.fr", [*read("dev.fr")[1:], "le " * 251])
+    assert "dev.fr, line 50 has 251" in refused("translate", f"system={system}", *CORPUS, *SETS)
+    assert not Path("refused/model").exists()
+
+
+def test_keys_of_exact_search_hold_for_one_run(command):
+    exact = ("exact.count_errors=true", "exact.size_limit=1")
+    built = command("translate", "system=hiero", *CORPUS, *SETS, "tuning.rounds=0", *exact)
+    assert built["checked"] == 0 and "Search errors: unknown" in built["printed"]
+    assert "checked" not in command("translate", "model=out", "test.source=test.fr", folder="new")
 
 
 def test_moses_tables_and_an_arpa_file_give_the_same_system(command):
@@ -155,6 +171,7 @@ def test_the_experiment_compares_aligners_with_a_baseline(command):
         ((*CORPUS, *SETS, "system=neural"), "system=neural is not valid"),
         ((*CORPUS, *SETS, "scheme=interchange"), "scheme does not apply to system=phrase"),
         ((*CORPUS, *SETS, "system=hiero", "representation=tree"), "Choose from hypergraph"),
+        ((*CORPUS, *SETS, "system=hiero", "exact.beam=3"), "Add exact.passes=2"),
         ((*CORPUS, *SETS, "search.distortion_limit=61"), "from 0 to 60"),
         ((*CORPUS, *SETS[:3], "test.target=train.en"), "test.fr has 50 lines and train.en has 400"),
         ((*CORPUS, *SETS, "lm.arpa=dev.en"), "dev.en, line 1: expected \\data\\"),

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from tensorgram.errors import TensorgramError
 from tensorgram.translation.hiero.features import COPY_FEATURES
 from tensorgram.translation.hiero.grammar import Gap, Production, grammar_of
 from tensorgram.translation.hiero.parsing import Parser
@@ -189,3 +190,9 @@ def test_a_chart_that_outgrows_its_tables_is_whole():
     # A span has a node if its length is 1 modulo 3, and an edge for each way to cut it into four.
     cuts = {1 + 3 * k: k * (k + 1) * (k + 2) // 6 or 1 for k in range(9)}
     assert len(graph.rules) == sum((ways + 1) * (words + 1 - size) for size, ways in cuts.items())
+
+
+def test_a_parse_past_the_limit_is_refused():
+    rule = Production("X", [Gap("X")] * 4, Rule(range(4), {}))
+    with pytest.raises(TensorgramError, match="Lower search.span_limit"):
+        Parser(grammar_of([rule]), number_words([["a"] * 250]), 80)(0)

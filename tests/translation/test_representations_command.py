@@ -31,8 +31,9 @@ def test_all_representations_find_the_best_translations(command):
     built = command("translate", *TRAINING, *SMALL, "representation=fsa", "exact.count_errors=true")
     counts = [built[name] for name in ("fallbacks", "checked", "search_errors")]
     assert counts == [0, SENTENCES, 0] and "size_limit" not in built["printed"]
-    for keys in (["hypergraph", "exact.passes=1"], ["pda"], ["pda", "exact.passes=2"]):
-        keys = [f"representation={keys[0]}", *keys[1:], "exact.beam=inf", "exact.lm_threshold=1e-3"]
+    two_pass = ["exact.passes=2", "exact.beam=inf", "exact.lm_threshold=1e-3"]
+    for name, keys in (("hypergraph", ["exact.passes=1"]), ("pda", []), ("pda", two_pass)):
+        keys = [f"representation={name}", "exact.count_errors=true", *keys]
         again = command("translate", "model=out", SMALL[0], *keys, folder="again")
         assert [again[name] for name in ("fallbacks", "checked", "search_errors")] == counts
         assert words_of("again") == words_of("out")

@@ -33,6 +33,10 @@ _COUNTS = {
     "over_size_limit": "Past hybrid.size_limit, so pruned: {over_size_limit:,} sentences",
     "empty_intersections": "With an empty intersection: {empty_intersections:,} sentences",
 }
+_NOTHING_CHECKED = (
+    "Search errors: unknown, as no exact search finished. "
+    "Lower search.table_limit and search.span_limit, or raise exact.size_limit."
+)
 
 
 def run(config: TranslateConfig, job: Job) -> Outcome:
@@ -41,7 +45,10 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
     inputs.refuse_to_overwrite([*texts, config.lm.text], outputs)
     system = _saved_system(config, job) if config.model else None
     check_keys_apply(job.given, system.kind if system else config.system)
-    check_installed(system.variant.representation if system else config.representation)
+    variant = system.variant if system else config.variant()
+    check_installed(variant.representation)
+    if variant.exact.passes != 2 and (idle := job.given & {"exact.beam", "exact.lm_threshold"}):
+        raise TensorgramError(f"{min(idle)} is for two-pass search. Add exact.passes=2.")
     corpora = inputs.linked_files(config)
     runs = inputs.paths(config.alignments)
     trained_on = inputs.preparation_of_run(runs[0]) if runs else Preparation()
@@ -72,7 +79,7 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
                 seed=config.seed,
             )
             trainer = Trainer(recipe, job.folder, stages, job.progress)
-            trainer.family.check_texts([dev.source, *([test.source] if test else [])], recipe)
+            trainer.family.check_texts(dev.source, test.source if test else None, recipe)
             system, metrics = trainer.train(dev)
             lines += [f"Dev:  BLEU {metrics['dev_bleu']:.2f}"]
         if config.giati.export:
@@ -83,6 +90,8 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
             metrics |= translate_and_score(system, test, job.folder, stages, job.progress)
             lines += [f"Test: {score_line(metrics)}"] if test.target else []
             lines += [text.format(**metrics) for name, text in _COUNTS.items() if metrics.get(name)]
+            if metrics.get("checked") == 0:
+                lines += [_NOTHING_CHECKED]
             lines += [f"Translations: {job.folder / TRANSLATIONS}"]
     return Outcome({"system": system.kind, **metrics}, [*lines, f"System: {system.folder}"])
 

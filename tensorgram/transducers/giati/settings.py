@@ -8,6 +8,7 @@ from tensorgram.translation.checks import check_choice, check_range
 
 SEGMENTATIONS = ("decoding", "links")
 BACKOFF_RULES = ("paper", "always")
+EXPORT_FILES = ("transducer.txt", "source.syms", "target.syms")
 HELP = {
     "order": "the longest n-gram of extended symbols",
     "segmentation": "giati_phrase cuts the corpus by decoding it, or along its links",

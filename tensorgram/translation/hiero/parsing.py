@@ -5,12 +5,14 @@ node of their trie, with a pointer back to the item before its last symbol. Star
 left, so all nodes inside a span exist when it is reached.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.corpus.corpus import Side
+from tensorgram.errors import TensorgramError
 from tensorgram.jit import inline, kernel
 from tensorgram.translation.hiero.features import COPY_FEATURES
 from tensorgram.translation.hiero.grammar import Grammar
@@ -29,6 +31,7 @@ from tensorgram.translation.numbering import (
 )
 
 GLUE_LABEL = "S"
+MOST_EDGES = 2_000_000
 _ROOT = 0
 _PREFIX, _BEFORE, _TAIL, _GAPS, _STOP = range(5)  # the columns of a dotted item
 
@@ -58,10 +61,13 @@ class Parser:
     """Made for one text. `rules` are the grammar's, then the two glue rules, then copying rules.
 
     Glue joins spans of any label from left to right, and a word without a rule of its own is
-    copied, so every sentence has a parse.
+    copied, so every sentence has a parse. The features of copying, and `more_features`, exist even
+    if this text has no use for them, so that tuning keeps their weights to scale for other texts.
     """
 
-    def __init__(self, grammar: Grammar, text: Side, span_limit: int) -> None:
+    def __init__(
+        self, grammar: Grammar, text: Side, span_limit: int, more_features: Sequence[str] = ()
+    ) -> None:
         self.labels = [*grammar.labels, GLUE_LABEL]
         self._offsets, self._span_limit = text.offsets, span_limit
         self._trie, labels = _build_trie(grammar), len(grammar.labels)
@@ -73,7 +79,8 @@ class Parser:
         copies = np.full(len(text.words), ABSENT, np.int32)
         copies[copied] = self._glue + 2 + np.arange(len(copied))
         self._symbols, self._copies = symbols[text.tokens], copies[text.tokens]
-        added = [Rule([0], {}), Rule([0, 1], {"glue": 1.0})]
+        unused = dict.fromkeys([*more_features, "glue", *COPY_FEATURES], 0.0)
+        added = [Rule([0], unused), Rule([0, 1], {"glue": 1.0})]
         added += [Rule([text.words[word]], COPY_FEATURES) for word in copied]
         self.rules = concatenate([grammar.rules, rules_of([[rule] for rule in added])])
         gaps = offsets_of(grammar.sources.tokens < 0)[grammar.sources.offsets]
@@ -99,7 +106,12 @@ class Parser:
             _parse(self._trie, symbols, copies, self._glue, chart)
             if chart.sizes.max() < room:
                 break
-            room *= 4
+            if room >= MOST_EDGES:
+                raise TensorgramError(
+                    f"The rules match a line of {len(symbols):,} tokens in more than "
+                    f"{MOST_EDGES:,} ways. Lower search.span_limit, or split the line."
+                )
+            room = min(4 * room, MOST_EDGES)
         nodes, _, edges = chart.sizes
         return assemble(
             chart.heads[:edges],

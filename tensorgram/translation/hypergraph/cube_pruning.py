@@ -34,6 +34,7 @@ _MIXER = 0x2545F4914F6CDD1D
 #: An edge is scored only when its hope comes up. Context mostly raises a word's log probability, so
 #: each seam beside a gap is granted this much. Without it, search errors are four times as common.
 _SEAM_HOPE = 3.0
+_LIKELY_POPS = 1000  # room for more at each node is made only when it runs out
 
 
 class _Chart(NamedTuple):
@@ -65,8 +66,9 @@ class _Taken(NamedTuple):
 
 def cube_pruned(graph: Hypergraph, model: LogLinear, stack_size: int, pop_limit: int) -> Hypergraph:
     """Each node takes candidates until it has `stack_size` items, or has taken `pop_limit`."""
-    result = _intersect(graph, model, model.lm, stack_size, pop_limit, graph.node_count * pop_limit)
-    assert result is not None
+    room = graph.node_count * min(pop_limit, _LIKELY_POPS)
+    while (result := _intersect(graph, model, model.lm, stack_size, pop_limit, room)) is None:
+        room *= 4
     return result
 
 

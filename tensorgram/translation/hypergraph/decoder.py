@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.corpus.corpus import Side
-from tensorgram.errors import TensorgramError
 from tensorgram.translation.decoding import NBest, decode_each
 from tensorgram.translation.hypergraph.cube_pruning import cube_pruned
 from tensorgram.translation.hypergraph.graph import Hypergraph
@@ -18,7 +17,7 @@ from tensorgram.translation.hypergraph.model import LANGUAGE_MODEL, LogLinear, f
 from tensorgram.translation.hypergraph.rules import Rules
 from tensorgram.translation.lm.automaton import Automaton
 from tensorgram.translation.lm.model import NgramModel
-from tensorgram.translation.settings import LONGEST_PIECE, SearchSettings
+from tensorgram.translation.settings import SearchSettings
 
 
 class Found(NamedTuple):
@@ -85,14 +84,3 @@ class HypergraphDecoder:
         happened = Counter(event for result in results for event in result.events)
         self.counts = {event: happened[event] for event in self.search.events}
         return [result.translations for result in results]
-
-
-def check_lengths(text: Side) -> None:
-    """Text to translate comes in pieces, but a tuning set and parsed text come in whole lines."""
-    lengths = text.lengths()
-    if lengths.max(initial=0) > LONGEST_PIECE:
-        line = int(np.argmax(lengths > LONGEST_PIECE))
-        raise TensorgramError(
-            f"Source line {line + 1:,} has {lengths[line]:,} tokens. A line to tune on, or one "
-            f"with parse trees, may have {LONGEST_PIECE}. Split or remove it."
-        )

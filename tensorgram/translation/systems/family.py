@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -30,7 +29,7 @@ class Family(ABC):
     #: A longer text is translated in blocks of so many tokens, each by a decoder of its own.
     block_tokens: ClassVar[int | None] = None
 
-    def check_texts(self, texts: Sequence[SourceText], recipe: Recipe) -> None:  # noqa: B027
+    def check_texts(self, dev: SourceText, test: SourceText | None, recipe: Recipe) -> None:  # noqa: B027
         """Refuse a tuning or test set now, rather than after training."""
 
     def learning_inputs(self, recipe: Recipe) -> object:

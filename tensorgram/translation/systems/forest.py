@@ -1,6 +1,5 @@
 """`system=forest` and `system=joint`."""
 
-from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
@@ -23,9 +22,10 @@ from tensorgram.translation.forest.pcfg import ITERATIONS, learn_pcfg
 from tensorgram.translation.forest.penn import read_parses
 from tensorgram.translation.forest.projection import linked_lengths
 from tensorgram.translation.forest.storage import FORESTS, Syntax, load_syntax, save_syntax
-from tensorgram.translation.hypergraph.decoder import HypergraphDecoder, check_lengths
+from tensorgram.translation.hypergraph.decoder import HypergraphDecoder
 from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.hypergraph.rules import Rules, rules_of
+from tensorgram.translation.pieces import check_lengths
 from tensorgram.translation.representations.search import search_for
 from tensorgram.translation.settings import Recipe
 from tensorgram.translation.system import System
@@ -43,11 +43,12 @@ class Forest(Family):
     block_tokens = Hiero.block_tokens
     joins_hiero: ClassVar[bool] = False
 
-    def check_texts(self, texts: Sequence[SourceText], recipe: Recipe) -> None:
-        for text in texts:
+    def check_texts(self, dev: SourceText, test: SourceText | None, recipe: Recipe) -> None:
+        check_lengths(dev)
+        for text in filter(None, (dev, test)):
             _check_one_parser(text, recipe.trees is not None)
             if text.trees:
-                check_lengths(text.words)
+                check_lengths(text)
                 Treebank(text.trees, text.words, text.words.lengths())
         if recipe.trees:  # a file of the wrong kind shows at once; `learn` reads the rest
             list(islice(read_parses(recipe.trees), _TREES_TO_PREVIEW))
@@ -77,7 +78,7 @@ class Forest(Family):
         return {}
 
     def decoder(self, system: System, text: SourceText, progress: Progress) -> Decoder:
-        check_lengths(text.words)
+        check_lengths(text)
         trees, rules, labels = _tree_graphs(system, text, progress)
         sentences = np.flatnonzero(text.words.lengths()).tolist()
         fuzzy, pairs = system.variant.forest.fuzzy, zip(sentences, trees, strict=True)

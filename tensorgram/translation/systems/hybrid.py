@@ -7,14 +7,12 @@ from tensorgram.translation.sigma.features import GRAMMAR_WEIGHTS, INITIAL_WEIGH
 from tensorgram.translation.sigma.phrases import SigmaAutomata
 from tensorgram.translation.sigma.search import HybridSearch
 from tensorgram.translation.system import System
-from tensorgram.translation.systems.family import Family
 from tensorgram.translation.systems.hiero import Hiero, hiero_parser
 from tensorgram.translation.systems.phrase import phrase_table
 
 
-class Hybrid(Family):
+class Hybrid(Hiero):
     initial_weights = Hiero.initial_weights | GRAMMAR_WEIGHTS | INITIAL_WEIGHTS
-    block_tokens = Hiero.block_tokens
 
     def decoder(self, system: System, text: SourceText, progress: Progress) -> Decoder:
         words, lm = text.words, system.language_model
