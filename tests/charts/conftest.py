@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import torch
@@ -12,7 +14,8 @@ KERNEL_BACKENDS = [
     pytest.param("triton", marks=interpreter.needs_interpreter),
     pytest.param("triton_on_gpu", marks=[pytest.mark.cuda, interpreter.needs_gpu]),
 ]
-#: The cases that the interpreter has no time for, by test. A GPU runs them all.
+#: The cases that the interpreter has no time for, by test. A GPU runs them all, and so does the
+#: interpreter with TENSORGRAM_ALL_CASES=1.
 TOO_SLOW_TO_INTERPRET = {
     # Hundreds of parses. Enumeration checks the gradient, and the torch definition gives the rest.
     "test_first_and_second_derivatives": lambda **_: True,
@@ -49,8 +52,9 @@ def prepared(request):
         return "triton"
     if request.param == "triton":
         too_slow = TOO_SLOW_TO_INTERPRET.get(request.node.originalname)
-        if too_slow and too_slow(**request.node.callspec.params):
-            pytest.skip("too slow for the interpreter")
+        hurried = not os.environ.get("TENSORGRAM_ALL_CASES")
+        if hurried and too_slow and too_slow(**request.node.callspec.params):
+            pytest.skip("too slow for the interpreter, unless TENSORGRAM_ALL_CASES=1")
         request.getfixturevalue("kernels_interpreted_once")
     return request.param
 
