@@ -16,6 +16,7 @@ from tensorgram.transducers.giati.settings import EXPORT_FILES
 from tensorgram.translation import storage
 from tensorgram.translation.bitext import LinkedBitext, merge
 from tensorgram.translation.decoding import SourceText
+from tensorgram.translation.draft import Draft
 from tensorgram.translation.lm.arpa import read_arpa, write_arpa
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.preparation import Preparation, escaped, has_escapes, sentences_of
@@ -29,8 +30,6 @@ from tensorgram.translation.system import (
     LANGUAGE_MODEL,
     MODEL,
     RECORD,
-    RULES,
-    TABLES,
     System,
     load_system,
 )
@@ -59,31 +58,26 @@ def read_text_set(
 
 
 class Trainer:
-    def __init__(self, recipe: Recipe, folder: Path, stages: Stages, progress: Progress) -> None:
-        self.recipe, self.folder, self.stages, self.progress = recipe, folder, stages, progress
-        self.model, self.family = folder / MODEL, family_of(recipe.kind)
+    def __init__(self, recipe: Recipe, folder: Path, checkpoint: Path, stages: Stages) -> None:
+        self.recipe, self.folder, self.stages = recipe, folder, stages
+        self.progress, self.family = stages.progress, family_of(recipe.kind)
+        self.draft = Draft(checkpoint, folder / MODEL, stages)
 
     def train(self, dev: TextSet) -> tuple[System, dict[str, Any]]:
         """The tuned system, and its metrics."""
         assert dev.target is not None
-        recipe, family = self.recipe, self.family
+        recipe, family, draft = self.recipe, self.family, self.draft
         keys, metrics = [fingerprint(recipe.corpora, recipe.tables)], dict[str, Any]()
-        kept = [self.model / name for name in recipe.tables or [CORPUS] * family.keeps_corpus]
-        metrics |= self.stages.run("Corpus", keys[0], kept, self._keep_corpus)
-        if family.uses_language_model:
-            keys.append(self._language_model_key())
-            metrics |= self.stages.run(
-                "Language model",
-                keys[-1],
-                [self.model / LANGUAGE_MODEL],
-                self._train_language_model,
-            )
-            if recipe.lm.export:
-                self.stages.run("ARPA file", keys[-1], [self.folder / "lm.arpa"], self._export)
+        # Ahead of the first stage, so that a wrong path is told at once.
+        lm_key = self._language_model_key() if family.uses_language_model else None
+        kept = list(recipe.tables or [CORPUS] * family.keeps_corpus)
+        metrics |= draft.run("Corpus", keys[0], kept, self._keep_corpus)
+        if lm_key:
+            keys.append(lm_key)
+            metrics |= draft.run("Language model", lm_key, [LANGUAGE_MODEL], self._train_lm)
         if family.learned_files:
             keys.append(fingerprint(keys[0], family.learning_inputs(recipe)))
-            learned = [self.model / name for name in family.learned_files]
-            metrics |= self.stages.run("Model", keys[-1], learned, self._learn)
+            metrics |= draft.run("Model", keys[-1], family.learned_files, self._learn)
         vars(self).pop("_bitexts", None)
 
         variant = _for_tuning(recipe.variant)
@@ -92,13 +86,13 @@ class Trainer:
         )
         texts = sentences_of(dev.source.words), dev.source.trees, sentences_of(dev.target)
         key = fingerprint(keys, settings, texts)
-        metrics |= self.stages.run("Tuning", key, [self.model / RECORD], lambda: self._tune(dev))
-        system = replace(load_system(self.model), variant=recipe.variant)
-        # A system of another kind may have been here.
-        stored = {*self.model.glob("*.safetensors"), *(self.model / n for n in (*TABLES, RULES))}
-        for path in stored - set(system.files()):
-            path.unlink(missing_ok=True)
-        return system, metrics
+        metrics |= draft.run("Tuning", key, [RECORD], lambda: self._tune(dev))
+        if draft.differs():
+            self._drop_outputs()
+            draft.publish()
+        if lm_key and recipe.lm.export:
+            self.stages.run("ARPA file", lm_key, [self.folder / "lm.arpa"], self._export)
+        return replace(load_system(draft.model), variant=recipe.variant), metrics
 
     def _language_model_key(self) -> str:
         lm = self.recipe.lm
@@ -112,13 +106,9 @@ class Trainer:
             for bitext in read_bitexts(self.recipe.corpora, self.progress)
         ]
 
-    def _drop_weights(self) -> None:
-        """They belong to the part that is about to be replaced."""
-        (self.model / RECORD).unlink(missing_ok=True)
-
     def _drop_outputs(self) -> None:
         """They are those of the system that is about to be replaced."""
-        names = [Path(EXPORT, name) for name in EXPORT_FILES]
+        names = [Path("metrics.json"), *(Path(EXPORT, name) for name in EXPORT_FILES)]
         if "Translating" in self.stages.finished:
             names += [Path(TRANSLATIONS), Path(REFERENCES)]
         for name in names:
@@ -128,25 +118,22 @@ class Trainer:
 
     def _keep_corpus(self) -> dict[str, int]:
         if self.recipe.tables:
-            with staged_files(self.model) as create:
+            with staged_files(self.draft.folder) as create:
                 for name, path in self.recipe.tables.items():
                     with path.open("rb") as table:
                         shutil.copyfileobj(table, create(name))
-                self._drop_weights()
             return {}
         bitext = merge(self._bitexts)
-        self._drop_weights()
-        (self.model / CORPUS).unlink(missing_ok=True)  # or it could pass for this corpus
+        (self.draft.folder / CORPUS).unlink(missing_ok=True)  # or it could pass for this corpus
         if self.family.keeps_corpus:
-            storage.save_bitext(self.model / CORPUS, bitext)
+            storage.save_bitext(self.draft.folder / CORPUS, bitext)
         return {"pairs": len(bitext), "links": len(bitext.links.points)}
 
     def _learn(self) -> dict[str, Any]:
         bitext = merge(self._bitexts)
-        self._drop_weights()
-        return self.family.learn(bitext, self.recipe, self.model, self.progress)
+        return self.family.learn(bitext, self.recipe, self.draft.folder, self.progress)
 
-    def _train_language_model(self) -> dict[str, int]:
+    def _train_lm(self) -> dict[str, int]:
         lm = self.recipe.lm
         # A repeated corpus would have no n-grams seen once, on which the discounts rest.
         text = None if lm.arpa or lm.text else self._bitexts[0].target
@@ -154,20 +141,20 @@ class Trainer:
             if lm.text:
                 text = escaped(self.recipe.preparation.read(lm.text, 1))
             model = read_arpa(lm.arpa or "") if text is None else estimate(text, lm.order)
-            self._drop_weights()
-            storage.save_language_model(self.model / LANGUAGE_MODEL, model)
+            storage.save_language_model(self.draft.folder / LANGUAGE_MODEL, model)
             advance(len(model.contexts) - 1)
         return {"ngrams": len(model.contexts) - 1}
 
     def _export(self) -> None:
+        path = self.draft.model / LANGUAGE_MODEL
         with staged_files(self.folder) as create:
-            write_arpa(create("lm.arpa"), storage.load_language_model(self.model / LANGUAGE_MODEL))
+            write_arpa(create("lm.arpa"), storage.load_language_model(path))
 
     def _tune(self, dev: TextSet) -> dict[str, Any]:
         assert dev.target is not None
         recipe = self.recipe
         system = System(
-            folder=self.model,
+            folder=self.draft.folder,
             kind=recipe.kind,
             discount=None if recipe.tables else recipe.discount,
             preparation=recipe.preparation,
@@ -180,7 +167,6 @@ class Trainer:
         initial, references = system.weights_for(decoder), escaped(dev.target)
         tuned = self.family.tune(decoder, references, initial, recipe, self.progress)
         system.weights = dict(zip(decoder.feature_names, tuned.weights.tolist(), strict=True))
-        self._drop_outputs()
         system.save()
         return {"dev_bleu": tuned.bleu, "tuning": tuned.history}
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
@@ -44,17 +44,27 @@ class Stages:
 
     def run(self, name: str, inputs: str, outputs: Sequence[Path], work: Callable[[], Any]) -> Any:
         """What `work` returns, now or earlier; it must be JSON. `inputs` is a fingerprint."""
-        record = self.finished.get(name)
-        if record and record["inputs"] == inputs and all(path.exists() for path in outputs):
+        if self.has(name, inputs, outputs):
             self.progress.note(f"{name}: finished earlier")
-            return record["result"]
-        # A stop between writing the outputs and recording them must not revive the old record.
-        if self.finished.pop(name, None):
-            self._save()
+            return self.finished[name]["result"]
+        self.forget([name])
         result = work()
-        self.finished[name] = {"inputs": inputs, "result": result}
-        self._save()
+        self.record({name: {"inputs": inputs, "result": result}})
         return result
+
+    def has(self, name: str, inputs: str, outputs: Sequence[Path]) -> bool:
+        made_from = self.finished.get(name, {}).get("inputs")
+        return made_from == inputs and all(path.exists() for path in outputs)
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Before their outputs change, or a stop could leave an old record beside new files."""
+        for name in names:
+            if self.finished.pop(name, None):
+                self._save()
+
+    def record(self, finished: dict[str, Any]) -> None:
+        self.finished |= finished
+        self._save()
 
     def _save(self) -> None:
         write_text(self.path, json.dumps(self.finished, indent=2) + "\n")

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tensorgram.cli.main import main
+from tensorgram.translation.pipeline import Trainer
 from tensorgram.translation.systems.hiero import Hiero
 from tests.translation.files import CORPUS, SETS, read, write, write_demo
 
@@ -81,6 +83,45 @@ def test_only_the_stages_whose_inputs_changed_are_redone(command):
     assert {"Corpus", "Language model", "Tuning"} & set(reused("lm.order=2")) == {"Corpus"}
     write("train.links", ["", *read("train.links")[1:]])
     assert {"Corpus", "Language model", "Tuning"} & set(reused("lm.order=2")) == {"Language model"}
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_a_failed_or_stopped_run_keeps_the_tuned_system(command, refused, monkeypatch, hard_links):
+    def raising(error):
+        def fail(*arguments):
+            raise error
+
+        return fail
+
+    def results():
+        paths = [*Path("out").glob("[!.]*.*"), *Path("out/model").iterdir()]
+        return {path: path.read_bytes() for path in paths}
+
+    def reused(*changes):
+        return command(*arguments, *changes)["printed"].count("finished earlier")
+
+    if not hard_links:
+        monkeypatch.setattr("os.link", raising(OSError))
+    arguments = ("translate", *CORPUS, *SETS, "tuning.rounds=0")
+    command(*arguments)
+    before = results()
+    write("other.links", ["", *read("train.links")[1:]])
+    other = ("translate", *CORPUS[:2], "links=other.links", *arguments[4:])
+    assert "expected \\data\\" in refused(*other, "lm.arpa=dev.en", folder="out")
+    assert results() == before
+    assert reused() == 5
+
+    before = results()
+    with monkeypatch.context() as patch:
+        patch.setattr(Trainer, "_tune", raising(KeyboardInterrupt))
+        assert main([*arguments, "lm.order=2", "hydra.run.dir=out"]) == 130
+    assert results() == before
+    resumed = command(*arguments, "lm.order=2")["printed"]
+    assert "Language model: finished earlier" in resumed and "Tuning: finished" not in resumed
+    command(*arguments, "lm.order=2", folder="fresh")
+    for path in Path("fresh/model").iterdir():
+        assert Path("out/model", path.name).read_bytes() == path.read_bytes()
+    assert not Path("out/checkpoint").exists()
 
 
 def test_a_system_of_another_kind_leaves_nothing_behind(command):

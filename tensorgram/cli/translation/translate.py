@@ -78,7 +78,7 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
                 variant=config.variant(),
                 seed=config.seed,
             )
-            trainer = Trainer(recipe, job.folder, stages, job.progress)
+            trainer = Trainer(recipe, job.folder, job.checkpoint, stages)
             trainer.family.check_texts(dev.source, test.source if test else None, recipe)
             system, metrics = trainer.train(dev)
             lines += [f"Dev:  BLEU {metrics['dev_bleu']:.2f}"]
