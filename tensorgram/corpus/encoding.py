@@ -24,6 +24,7 @@ _NOT_TEXT = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
 }
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)["']""")
+_REMEDY = "it as UTF-8, or, for an aligner's corpus, set data.encoding, as in data.encoding=cp1252."
 
 
 def to_utf8(
@@ -82,7 +83,7 @@ def _unmarked_encoding(head: bytes, name: str, given: str | None) -> str | None:
             return None
         return given if given.endswith("e") else f"{given}-le"
     if head.count(0) > 64 + len(head) // 8:
-        raise TensorgramError(f"{name} is not a text file. Give plain text, or set data.encoding.")
+        raise TensorgramError(f"{name} is not a text file. If it holds text, save {_REMEDY}")
     if not given and (declared := _XML_DECLARATION.match(head)):
         given = _codec_name(declared[1].decode(), f"{declared[1].decode()}, which {name} declares,")
         if given.startswith("utf"):
@@ -137,12 +138,10 @@ def _decode(
             problem = f"Line {line:,} of {name} is not valid {encoding}."
             valid, invalid = _utf8_evidence(chunk)
             if encoding != "utf-8" or (invalid > valid and lines == 0 and piece is not None):
-                raise TensorgramError(
-                    f"{problem} Set data.encoding to the file's encoding, or save it as UTF-8."
-                ) from None
+                raise TensorgramError(f"{problem} Save {_REMEDY}") from None
             progress.note(
                 f"{problem} Such bytes are read as U+FFFD; "
-                "if the file has another encoding, set data.encoding."
+                f"if the file has another encoding, save {_REMEDY}"
             )
             decoder.errors = "replace"
             decoder.setstate(state)
@@ -158,13 +157,10 @@ def _detect(chunk: bytes, name: str, progress: Progress) -> str:
         return "utf-8"
     guesses = guess_code_pages(chunk)
     if not guesses:
-        raise TensorgramError(
-            f"{name} is not UTF-8, and its encoding is unclear. "
-            "Set data.encoding, as in data.encoding=cp1252, or save it as UTF-8."
-        )
+        raise TensorgramError(f"{name} is not UTF-8, and its encoding is unclear. Save {_REMEDY}")
     doubt = f" The encoding is ambiguous: {', '.join(guesses[1:])} would also fit."
     progress.note(
         f"{name} is not UTF-8; reading it as {guesses[0]}.{doubt if guesses[1:] else ''} "
-        "If that is wrong, set data.encoding."
+        f"If that is wrong, save {_REMEDY}"
     )
     return guesses[0]

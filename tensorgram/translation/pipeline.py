@@ -11,7 +11,7 @@ from tensorgram.alignments.staging import staged_files, write_text
 from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
-from tensorgram.progress import Progress
+from tensorgram.progress import SILENT, Progress
 from tensorgram.transducers.giati.settings import EXPORT_FILES
 from tensorgram.translation import storage
 from tensorgram.translation.bitext import LinkedBitext, merge
@@ -44,13 +44,17 @@ class TextSet(NamedTuple):
 
 
 def read_text_set(
-    source: str, target: str | None, preparation: Preparation, trees: str | None = None
+    source: str,
+    target: str | None,
+    preparation: Preparation,
+    trees: str | None = None,
+    progress: Progress = SILENT,
 ) -> TextSet:
-    text = preparation.read(source, 0)
+    text = preparation.read(source, 0, progress)
     parsed = SourceText(text, Path(trees).expanduser() if trees else None, source)
     if target is None:
         return TextSet(parsed, None)
-    references = preparation.read(target, 1)
+    references = preparation.read(target, 1, progress)
     check_line_counts([source, target], [len(text.offsets) - 1, len(references.offsets) - 1])
     if len(references.tokens) == 0:
         raise TensorgramError(f"{target} is empty. Give one reference translation per line.")
@@ -139,7 +143,7 @@ class Trainer:
         text = None if lm.arpa or lm.text else self._bitexts[0].target
         with self.progress.task("Language model", None, "n-grams") as advance:
             if lm.text:
-                text = escaped(self.recipe.preparation.read(lm.text, 1))
+                text = escaped(self.recipe.preparation.read(lm.text, 1, self.progress))
             model = read_arpa(lm.arpa or "") if text is None else estimate(text, lm.order)
             storage.save_language_model(self.draft.folder / LANGUAGE_MODEL, model)
             advance(len(model.contexts) - 1)

@@ -13,6 +13,7 @@ from tensorgram.alignments.moses import escape_words
 from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.text import normalise, read_lines, split_tokens
 from tensorgram.corpus.tokenising import Tokeniser
+from tensorgram.progress import SILENT, Progress
 from tensorgram.translation.numbering import number_words, word_ids
 
 _NAMED = {"amp": "&", "lt": "<", "gt": ">", "apos": "'", "quot": '"'}
@@ -25,9 +26,9 @@ class Preparation:
     lowercase: bool = False
     languages: tuple[str, str] | None = None  # whose rules tokenise each side; None if tokenised
 
-    def read(self, path: str | Path, side: int) -> Side:
+    def read(self, path: str | Path, side: int, progress: Progress = SILENT) -> Side:
         """The tokens of a source (0) or target (1) file, not yet escaped."""
-        lines: Iterable[str] = read_lines(path)
+        lines: Iterable[str] = read_lines(path, progress=progress)
         if self.languages is not None:
             lines = map(Tokeniser(self.languages[side], _NO_LENGTH_LIMIT).line, lines)
         text = number_words(map(split_tokens, lines))

@@ -33,8 +33,8 @@ class LinkedFiles(NamedTuple):
     heuristic: str = HEURISTICS[0]
 
 
-def read_side(path: str | Path) -> Side:
-    return number_words(map(split_tokens, read_lines(path)))
+def read_side(path: str | Path, progress: Progress = SILENT) -> Side:
+    return number_words(map(split_tokens, read_lines(path, progress=progress)))
 
 
 def check_line_counts(names: Sequence[object], counts: Sequence[int]) -> None:
@@ -50,7 +50,7 @@ def read_bitexts(sets: Sequence[LinkedFiles], progress: Progress = SILENT) -> li
     side_of, bitexts = cache(read_side), []
     with progress.task("Reading", None, "pairs") as advance:
         for files in sets:
-            source, target = side_of(files.source), side_of(files.target)
+            source, target = side_of(files.source, progress), side_of(files.target, progress)
             counts = [len(source.offsets) - 1, len(target.offsets) - 1]
             check_line_counts([files.source, files.target], counts)
             links = read_links(files.links, source, target)

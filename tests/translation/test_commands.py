@@ -163,6 +163,17 @@ def test_moses_tables_and_an_arpa_file_give_the_same_system(command):
     assert "th'" in " ".join(read("out/translations.txt")).split()
 
 
+def test_each_text_that_is_not_utf8_is_announced(command):
+    names = ("train.fr", "dev.fr", "test.fr", "test.en")
+    for name in names:
+        text = Path(name).read_bytes()
+        Path(name).write_bytes(text[:-1] + " é é é".encode() + b" \xff\n")
+    printed = command("translate", *CORPUS, *SETS, "tuning.rounds=0")["printed"]
+    assert [printed.count(f"of {name} is not valid utf-8") for name in names] == [1] * 4
+    scored = command("evaluate", "hypothesis=out/translations.txt", "reference=test.en", folder="e")
+    assert "Line 50 of test.en is not valid utf-8" in scored["printed"]
+
+
 def test_escaped_text_stays_escaped(command):
     for name in ("train.en", "dev.en", "test.en"):
         write(name, (line.replace("the", "&apos;t") for line in read(name)))

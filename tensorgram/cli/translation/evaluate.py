@@ -13,13 +13,13 @@ from tensorgram.translation.scoring.metrics import METRICS, measure, summary
 
 
 def run(config: EvaluateConfig, job: Job) -> Outcome:
-    references = list(read_lines(config.reference))
+    references = list(read_lines(config.reference, progress=job.progress))
     if not any(line.strip() for line in references):
         raise TensorgramError(f"{config.reference} is empty. Give one translation per line.")
     files = paths(config.hypothesis)
     if not files:
         raise TensorgramError("hypothesis is empty. Give a file of translations.")
-    outputs = [list(read_lines(path)) for path in files]
+    outputs = [list(read_lines(path, progress=job.progress)) for path in files]
     for path, lines in zip(files, outputs, strict=True):
         check_line_counts([path, config.reference], [len(lines), len(references)])
     first, *others = (

@@ -7,7 +7,7 @@ from typing import Any
 
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.translation import inputs
-from tensorgram.cli.translation.configs import TranslateConfig, check_keys_apply
+from tensorgram.cli.translation.configs import TextFiles, TranslateConfig, check_keys_apply
 from tensorgram.cli.translation.evaluate import score_line
 from tensorgram.errors import TensorgramError
 from tensorgram.jit import using_threads
@@ -15,6 +15,7 @@ from tensorgram.translation.hiero.rule_file import read_productions
 from tensorgram.translation.pipeline import (
     REFERENCES,
     TRANSLATIONS,
+    TextSet,
     Trainer,
     read_text_set,
     translate_and_score,
@@ -28,10 +29,10 @@ from tensorgram.translation.system import RULES, TABLES, System, load_system
 _TRAINING_KEYS = ("dev", "lm", "tuning", "discount", "symmetrize", "scheme", "trees")
 #: The closing line for each count of the search that is not zero.
 _COUNTS = {
-    "fallbacks": "Past exact.size_limit, so searched with pruning: {fallbacks:,} sentences",
-    "checked": "Search errors: {search_errors:,} in the {checked:,} sentences searched exactly",
-    "over_size_limit": "Past hybrid.size_limit, so pruned: {over_size_limit:,} sentences",
-    "empty_intersections": "With an empty intersection: {empty_intersections:,} sentences",
+    "fallbacks": "Sentences past exact.size_limit, so searched with pruning: {fallbacks:,}",
+    "checked": "Search errors, of the sentences searched exactly: {search_errors:,} of {checked:,}",
+    "over_size_limit": "Sentences past hybrid.size_limit, so pruned: {over_size_limit:,}",
+    "empty_intersections": "Sentences with an empty intersection: {empty_intersections:,}",
 }
 _NOTHING_CHECKED = (
     "Search errors: unknown, as no exact search finished. "
@@ -55,20 +56,24 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
     preparation = inputs.overridden(system.preparation if system else trained_on, config)
     if preparation != Preparation():
         job.progress.note(f"Preparing text with {_spelled(preparation)}")
-    files = config.test
-    test = files.source and read_text_set(files.source, files.target, preparation, files.trees)
+
+    def read(files: TextFiles) -> TextSet:
+        return read_text_set(
+            files.source or "", files.target, preparation, files.trees, job.progress
+        )
+
+    test = read(config.test) if config.test.source else None
 
     stages = Stages(job.folder, job.progress)
     metrics: dict[str, Any] = {}
     lines = []
     with using_threads(config.thread_count()):
         if system is None:
-            files = config.dev
-            dev = read_text_set(files.source or "", files.target, preparation, files.trees)
+            dev = read(config.dev)
             recipe = Recipe(
                 kind=config.system,
                 corpora=corpora,
-                tables=_tables(config),
+                tables=_tables(config, job),
                 trees=Path(config.trees).expanduser() if config.trees else None,
                 discount=config.discount,
                 preparation=preparation,
@@ -96,9 +101,10 @@ def run(config: TranslateConfig, job: Job) -> Outcome:
     return Outcome({"system": system.kind, **metrics}, [*lines, f"System: {system.folder}"])
 
 
-def _tables(config: TranslateConfig) -> dict[str, Path]:
+def _tables(config: TranslateConfig, job: Job) -> dict[str, Path]:
     if config.rules:
-        deque(read_productions(config.rules), maxlen=0)  # so that an error names the user's file
+        # Read here, so that an error names the user's file and not the system's copy.
+        deque(read_productions(config.rules, job.progress), maxlen=0)
         return {RULES: Path(config.rules).expanduser()}
     folder = Path(config.tables or "").expanduser()
     return {name: folder / name for name in TABLES} if config.tables else {}

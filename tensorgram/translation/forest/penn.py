@@ -118,7 +118,7 @@ def read_parses(path: Path) -> Iterator[Parse]:
                 yield parse
         if reader.open:
             number = reader.tree.line
-            raise ValueError("a ( is not closed")
+            raise ValueError("a ( is not closed, on this line or on indented ones below it")
         if reader.score is not None:
             raise ValueError("the last score has no tree")
     except ValueError as error:

@@ -11,6 +11,7 @@ from pathlib import Path
 from tensorgram.alignments.moses import escape_words
 from tensorgram.corpus.text import read_lines, split_tokens
 from tensorgram.errors import TensorgramError
+from tensorgram.progress import SILENT, Progress
 from tensorgram.translation.hiero.grammar import Gap, Production
 from tensorgram.translation.hypergraph.model import LANGUAGE_MODEL
 from tensorgram.translation.hypergraph.rules import Rule
@@ -21,10 +22,10 @@ _GAP = re.compile(r"\[(?:([^\s\[\],]+),)?([0-9]{1,9})\]")
 _EXAMPLE = "[X] ||| [X,1] de [X,2] ||| [X,2] of [X,1] ||| name=-0.5"
 
 
-def read_productions(path: str | Path) -> Iterator[Production]:
+def read_productions(path: str | Path, progress: Progress = SILENT) -> Iterator[Production]:
     """Words are escaped as inside a system, and `word_penalty` is added where it is missing."""
     names, labels = set[str](), set[str]()
-    for number, line in enumerate(read_lines(path), 1):
+    for number, line in enumerate(read_lines(path, progress=progress), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
         try:
@@ -100,7 +101,7 @@ def _features(tokens: list[str]) -> dict[str, float]:
         except ValueError:
             value = math.nan
         if not abs(value) < 1e30:
-            raise ValueError(f"{token} is neither a finite number nor name=number")
+            raise ValueError(f"{token} is neither a finite number (within ±1e30) nor name=number")
         if name == LANGUAGE_MODEL:
             raise ValueError(f"the feature name {name} is taken")
         features[name or f"rule_{place}"] = value
