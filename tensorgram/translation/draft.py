@@ -23,10 +23,9 @@ class Draft:
         self.parts[name] = inputs, files
 
         def take() -> Any:
-            result = self.model_stages.run(name, inputs, [], work)
             for file in files:
                 _mirror(self.model / file, self.folder / file)
-            return result
+            return self.model_stages.reuse(name)
 
         outputs = [self.folder / file for file in files]
         return self.stages.run(name, inputs, outputs, take if self._in_model(name) else work)

@@ -75,7 +75,7 @@ class Trainer:
         # Ahead of the first stage, so that a wrong path is told at once.
         lm_key = self._language_model_key() if family.uses_language_model else None
         kept = list(recipe.tables or [CORPUS] * family.keeps_corpus)
-        metrics |= draft.run("Corpus", keys[0], kept, self._keep_corpus)
+        metrics |= draft.run("Corpus", fingerprint(keys[0], kept), kept, self._keep_corpus)
         if lm_key:
             keys.append(lm_key)
             metrics |= draft.run("Language model", lm_key, [LANGUAGE_MODEL], self._train_lm)
@@ -128,7 +128,6 @@ class Trainer:
                         shutil.copyfileobj(table, create(name))
             return {}
         bitext = merge(self._bitexts)
-        (self.draft.folder / CORPUS).unlink(missing_ok=True)  # or it could pass for this corpus
         if self.family.keeps_corpus:
             storage.save_bitext(self.draft.folder / CORPUS, bitext)
         return {"pairs": len(bitext), "links": len(bitext.links.points)}

@@ -45,8 +45,7 @@ class Stages:
     def run(self, name: str, inputs: str, outputs: Sequence[Path], work: Callable[[], Any]) -> Any:
         """What `work` returns, now or earlier; it must be JSON. `inputs` is a fingerprint."""
         if self.has(name, inputs, outputs):
-            self.progress.note(f"{name}: finished earlier")
-            return self.finished[name]["result"]
+            return self.reuse(name)
         self.forget([name])
         result = work()
         self.record({name: {"inputs": inputs, "result": result}})
@@ -55,6 +54,10 @@ class Stages:
     def has(self, name: str, inputs: str, outputs: Sequence[Path]) -> bool:
         made_from = self.finished.get(name, {}).get("inputs")
         return made_from == inputs and all(path.exists() for path in outputs)
+
+    def reuse(self, name: str) -> Any:
+        self.progress.note(f"{name}: finished earlier")
+        return self.finished[name]["result"]
 
     def forget(self, names: Iterable[str]) -> None:
         """Before their outputs change, or a stop could leave an old record beside new files."""

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -87,21 +88,12 @@ def test_only_the_stages_whose_inputs_changed_are_redone(command):
 
 @pytest.mark.parametrize("hard_links", [True, False])
 def test_a_failed_or_stopped_run_keeps_the_tuned_system(command, refused, monkeypatch, hard_links):
-    def raising(error):
-        def fail(*arguments):
-            raise error
-
-        return fail
-
     def results():
         paths = [*Path("out").glob("[!.]*.*"), *Path("out/model").iterdir()]
         return {path: path.read_bytes() for path in paths}
 
-    def reused(*changes):
-        return command(*arguments, *changes)["printed"].count("finished earlier")
-
     if not hard_links:
-        monkeypatch.setattr("os.link", raising(OSError))
+        monkeypatch.setattr("os.link", Mock(side_effect=OSError))
     arguments = ("translate", *CORPUS, *SETS, "tuning.rounds=0")
     command(*arguments)
     before = results()
@@ -109,11 +101,11 @@ def test_a_failed_or_stopped_run_keeps_the_tuned_system(command, refused, monkey
     other = ("translate", *CORPUS[:2], "links=other.links", *arguments[4:])
     assert "expected \\data\\" in refused(*other, "lm.arpa=dev.en", folder="out")
     assert results() == before
-    assert reused() == 5
+    assert command(*arguments)["printed"].count("finished earlier") == 5
 
     before = results()
     with monkeypatch.context() as patch:
-        patch.setattr(Trainer, "_tune", raising(KeyboardInterrupt))
+        patch.setattr(Trainer, "_tune", Mock(side_effect=KeyboardInterrupt))
         assert main([*arguments, "lm.order=2", "hydra.run.dir=out"]) == 130
     assert results() == before
     resumed = command(*arguments, "lm.order=2")["printed"]
@@ -122,6 +114,19 @@ def test_a_failed_or_stopped_run_keeps_the_tuned_system(command, refused, monkey
     for path in Path("fresh/model").iterdir():
         assert Path("out/model", path.name).read_bytes() == path.read_bytes()
     assert not Path("out/checkpoint").exists()
+
+
+def test_the_corpus_of_a_stopped_run_does_not_pass_for_another(command, monkeypatch):
+    arguments = ("translate", *CORPUS[:2], *SETS[:2], "tuning.rounds=0")
+    command(*arguments, "links=train.links")
+    corpus = Path("out/model/corpus.safetensors").read_bytes()
+    write("other.links", ["", *read("train.links")[1:]])
+    with monkeypatch.context() as patch:
+        patch.setattr(Trainer, "_tune", Mock(side_effect=KeyboardInterrupt))
+        for keys in (["links=other.links"], ["links=train.links", "system=giati_word"]):
+            assert main([*arguments, *keys, "hydra.run.dir=out"]) == 130
+    command(*arguments, "links=train.links", "lm.order=2")
+    assert Path("out/model/corpus.safetensors").read_bytes() == corpus
 
 
 def test_a_system_of_another_kind_leaves_nothing_behind(command):
