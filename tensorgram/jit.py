@@ -15,6 +15,10 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+
+from tensorgram.compile_clock import COMPILE_CLOCK
+from tensorgram.kernel_cache import KernelCache
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -22,14 +26,15 @@ Result = TypeVar("Result")
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls."""
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # no folder is writable, as in some containers
+        compiled._cache = KernelCache(function)  # where `cache=True` puts Numba's own
+    except (RuntimeError, OSError):  # no folder is writable, as in some containers
         warnings.warn(
             "Kernels are compiled anew in each run. Set NUMBA_CACHE_DIR to a writable folder.",
             stacklevel=1,  # one place, so that Python shows it once
         )
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    return compiled
 
 
 #: Compile a helper into the kernels that call it. It may use arrays but not allocate them:
@@ -37,6 +42,31 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 inline: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(  # type: ignore[call-overload]
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False
 )
+
+
+class _CompileListener(event.Listener):
+    """Numba sends these events under its compiler's lock, and none when it loads from the cache."""
+
+    _outermost: object = None  # a kernel's helpers are compiled in the middle of it
+
+    def on_start(self, started: event.Event) -> None:
+        if self._outermost is None:
+            self._outermost = started.data
+            COMPILE_CLOCK.start()
+
+    def on_end(self, ended: event.Event) -> None:
+        if ended.data is self._outermost:
+            self._outermost = None
+            COMPILE_CLOCK.stop()
+
+
+event.register("numba:compile", _CompileListener())
+
+
+def working_time() -> float:
+    """Like `time.perf_counter`, but it stands still while a kernel compiles in any thread."""
+    return COMPILE_CLOCK.working_time()
+
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 

@@ -4,11 +4,14 @@ import shutil
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TextIO
+from functools import cache
+from typing import Any, TextIO
 
 from tensorgram.cli.stopping import raise_if_stopped
+from tensorgram.compile_clock import COMPILE_CLOCK
 from tensorgram.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 10.0
@@ -24,7 +27,7 @@ def say(message: str, stream: TextIO | None = None) -> None:
         )
 
 
-def console_progress() -> Progress:
+def console_progress() -> "ConsoleProgress":
     return BarProgress() if sys.stderr.isatty() else LineProgress()
 
 
@@ -43,19 +46,69 @@ def _amount(value: float, unit: str) -> str:
     return f"{value / 1e6:,.1f} MB" if unit == "B" else f"{value:,.0f} {_plural(unit)}"
 
 
-class BarProgress(Progress):
+class ConsoleProgress(Progress, ABC):
+    """Tasks are timed without the compiling of kernels, which `compiling_shown` reports."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._in_compiling_step = False
+        self._compile_seconds_before = 0.0
+
+    @abstractmethod
+    def _write(self, line: str) -> None: ...
+
+    def note(self, message: str) -> None:
+        self._end_compiling_step()
+        self._write(message)
+
+    @contextmanager
+    def compiling_shown(self) -> Iterator[None]:
+        """The kernels that compile between two other steps or notes make one step."""
+        self._compile_seconds_before = COMPILE_CLOCK.finished_seconds() or 0.0
+        try:
+            with COMPILE_CLOCK.watched(self._begin_compiling_step):
+                yield
+        finally:
+            self._end_compiling_step()
+
+    def _begin_compiling_step(self) -> None:
+        with self._lock:
+            if not self._in_compiling_step:
+                self._in_compiling_step = True
+                self._write("Compiling kernels on their first use")
+
+    def _end_compiling_step(self) -> None:
+        """The step stays open if another thread is compiling."""
+        with self._lock:
+            seconds = COMPILE_CLOCK.finished_seconds()
+            if self._in_compiling_step and seconds is not None:
+                self._write(
+                    f"Compiling: done in {_duration(seconds - self._compile_seconds_before)}"
+                )
+                self._in_compiling_step, self._compile_seconds_before = False, seconds
+
+
+@cache
+def _tqdm() -> Any:
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())  # its default lock loads multiprocessing
+    return tqdm
+
+
+class BarProgress(ConsoleProgress):
     @contextmanager
     def task(self, label: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
-        from tqdm import tqdm
-
-        tqdm.set_lock(threading.RLock())  # its default lock loads multiprocessing
+        self._end_compiling_step()
         scaled = total is None or total >= 1000
         shown = unit if unit == "B" else f" {_plural(unit)}"
         # tqdm draws nothing on a terminal that reports no size, as those of containers can.
         width = (shutil.get_terminal_size().columns or 80) - 1
-        with tqdm(
+        with _tqdm()(
             desc=label, total=total, unit=shown, unit_scale=scaled, ncols=width, nrows=24
         ) as bar:
+            offset = time.time() - COMPILE_CLOCK.working_time()  # tqdm has noted its start
+            bar._time = lambda: COMPILE_CLOCK.working_time() + offset
 
             def advance(amount: int) -> None:
                 raise_if_stopped()
@@ -63,17 +116,17 @@ class BarProgress(Progress):
                     bar.update(amount)
 
             yield advance
+            self._end_compiling_step()
 
-    def note(self, message: str) -> None:
-        from tqdm import tqdm
-
-        tqdm.write(message, file=sys.stderr)
+    def _write(self, line: str) -> None:
+        _tqdm().write(line, file=sys.stderr)
 
 
-class LineProgress(Progress):
+class LineProgress(ConsoleProgress):
     @contextmanager
     def task(self, label: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
-        started = last_line = time.perf_counter()
+        self._end_compiling_step()
+        started = last_line = COMPILE_CLOCK.working_time()
         done = 0
         lock = threading.Lock()
 
@@ -82,7 +135,7 @@ class LineProgress(Progress):
             raise_if_stopped()
             with lock:
                 done += amount
-                now = time.perf_counter()
+                now = COMPILE_CLOCK.working_time()
                 if done and now - last_line >= _SECONDS_BETWEEN_LINES:
                     last_line = now
                     rate = done / (now - started)
@@ -93,10 +146,10 @@ class LineProgress(Progress):
                     self.note(f"{line}, {_amount(rate, unit)}/s")
 
         yield advance
-        seconds = max(time.perf_counter() - started, 1e-6)
+        seconds = max(COMPILE_CLOCK.working_time() - started, 1e-6)
         if unit != "B" or seconds >= 1:  # reading a small file is not worth a line
             rate = _amount(done / seconds, unit)
             self.note(f"{label}: {_amount(done, unit)} in {_duration(seconds)}, {rate}/s")
 
-    def note(self, message: str) -> None:
-        say(message, sys.stderr)
+    def _write(self, line: str) -> None:
+        say(line, sys.stderr)

@@ -146,8 +146,11 @@ def _start(command: Command, options: argparse.Namespace, invocation: _Invocatio
         keep_freed_memory()
         gc.freeze()
         gc.enable()
-    progress = console_progress() if _rank() == 0 else SILENT
     with ExitStack() as stack:
+        progress = SILENT
+        if _rank() == 0:
+            progress = console = console_progress()
+            stack.enter_context(console.compiling_shown())
         ranks = None
         if command.distributed:
             from tensorgram.training.ranks import joined_ranks
@@ -161,6 +164,7 @@ def _start(command: Command, options: argparse.Namespace, invocation: _Invocatio
             from tensorgram.cli.sweep import run_sweep
 
             run_sweep(command.name, runner, plan.runs, folder, progress, ranks)
-        else:
-            for line in run_job(runner, plan.runs[0], folder, progress, ranks).summary:
-                say(line)
+            return
+        outcome = run_job(runner, plan.runs[0], folder, progress, ranks)
+    for line in outcome.summary:
+        say(line)

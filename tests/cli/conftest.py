@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,8 +41,10 @@ def refusal(cli):
 
     def run(*arguments):
         result = cli(*arguments, status=1)
-        assert result.out == "" and result.err.count("\n") == 1, result.err
-        return result.err
+        # Whether kernels compile first depends on the tests that ran before.
+        message = re.sub(r"(?m)^Compiling\b.*\n", "", result.err)
+        assert result.out == "" and message.count("\n") == 1, result.err
+        return message
 
     return run
 

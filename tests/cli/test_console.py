@@ -1,12 +1,39 @@
 import itertools
 import re
+import time
+
+import pytest
 
 from tensorgram.cli import console
+from tensorgram.compile_clock import CompileClock
+
+
+class Machine:
+    """Time passes only when a test says so."""
+
+    def __init__(self):
+        self.now, self.clock = 0.0, CompileClock()
+
+    def work(self, seconds):
+        self.now += seconds
+
+    def compile(self, seconds):
+        self.clock.start()
+        self.now += seconds
+        self.clock.stop()
+
+
+@pytest.fixture(autouse=True)
+def machine(monkeypatch):
+    machine = Machine()
+    monkeypatch.setattr(time, "perf_counter", lambda: machine.now)
+    monkeypatch.setattr(console, "COMPILE_CLOCK", machine.clock)
+    return machine
 
 
 def test_plain_lines_give_the_rate_and_the_time_left(monkeypatch, capsys):
     clock = itertools.count(step=6)
-    monkeypatch.setattr(console.time, "perf_counter", lambda: next(clock))
+    monkeypatch.setattr(time, "perf_counter", lambda: next(clock))
     with console.console_progress().task("Iteration 1", 3600, "pair") as advance:
         for _ in range(3):
             advance(1200)
@@ -21,3 +48,54 @@ def test_a_terminal_gets_a_bar(monkeypatch, capsys):
     with console.console_progress().task("Iteration 1", 10, "pairs") as advance:
         advance(10)
     assert re.search(r"\rIteration 1: 100%.*10/10 \[00:00<00:00, .*pairs", capsys.readouterr().err)
+
+
+def test_compiling_is_one_step_that_the_task_leaves_out(machine, capsys):
+    progress = console.console_progress()
+    machine.compile(100)  # before the run
+    with progress.compiling_shown():
+        with progress.task("Iteration 1", 600, "pair") as advance:
+            machine.compile(20)
+            assert capsys.readouterr().err == "Compiling kernels on their first use\n"
+            machine.work(2)
+            machine.compile(15)
+            advance(600)
+        with progress.task("Iteration 2", 600, "pair") as advance:
+            machine.work(2)
+            advance(600)
+        machine.compile(3)
+    machine.compile(100)
+    assert capsys.readouterr().err.splitlines() == [
+        "Compiling: done in 35.0 s",
+        "Iteration 1: 600 pairs in 2.0 s, 300 pairs/s",
+        "Iteration 2: 600 pairs in 2.0 s, 300 pairs/s",
+        "Compiling kernels on their first use",
+        "Compiling: done in 3.0 s",
+    ]
+
+
+def test_a_note_does_not_end_the_step_while_a_kernel_compiles(machine, capsys):
+    progress = console.console_progress()
+    with progress.compiling_shown():
+        machine.clock.start()
+        progress.note("From another thread")
+        machine.work(4)
+        machine.clock.stop()
+    assert capsys.readouterr().err.splitlines() == [
+        "Compiling kernels on their first use",
+        "From another thread",
+        "Compiling: done in 4.0 s",
+    ]
+
+
+def test_a_bar_leaves_compiling_out(machine, monkeypatch, capsys):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    progress = console.console_progress()
+    with progress.compiling_shown(), progress.task("Iteration 1", 10, "pairs") as advance:
+        machine.compile(40)
+        machine.work(2.5)
+        advance(10)
+    shown = capsys.readouterr().err
+    assert "Compiling kernels on their first use\n" in shown
+    last_bar = shown.partition("Compiling: done in 40.0 s\n")[2].split("\r")[-1]
+    assert re.search(r"10/10 \[00:02<00:00, +4.0\d pairs/s", last_bar)

@@ -1,0 +1,53 @@
+"""The time that goes into compiling kernels, kept apart from the time that they work.
+
+`jit` starts and stops the clock. This module imports no Numba, so that `--help` stays quick.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class CompileClock:
+    """Numba compiles one kernel at a time, but any thread may read the clock meanwhile."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._seconds = 0.0  # of the finished compilations
+        self._started: float | None = None
+        self._watchers: list[Callable[[], None]] = []
+
+    def start(self) -> None:
+        with self._lock:
+            self._started = time.perf_counter()
+        for watcher in list(self._watchers):
+            watcher()
+
+    def stop(self) -> None:
+        with self._lock:
+            if self._started is not None:
+                self._seconds += time.perf_counter() - self._started
+                self._started = None
+
+    def finished_seconds(self) -> float | None:
+        """All the time spent compiling so far, or None while a kernel compiles."""
+        with self._lock:
+            return self._seconds if self._started is None else None
+
+    def working_time(self) -> float:
+        """`time.perf_counter`, less all the time spent compiling."""
+        with self._lock:
+            return (time.perf_counter() if self._started is None else self._started) - self._seconds
+
+    @contextmanager
+    def watched(self, on_start: Callable[[], None]) -> Iterator[None]:
+        """Inside the block, the thread that starts to compile a kernel calls `on_start`."""
+        self._watchers.append(on_start)
+        try:
+            yield
+        finally:
+            self._watchers.remove(on_start)
+
+
+COMPILE_CLOCK = CompileClock()

@@ -1,0 +1,66 @@
+"""Numba's cache on disk, keyed by all the source that can end up in a kernel.
+
+Numba watches only a kernel's own file, so it would keep the old code of an inlined helper or an
+imported constant. Here the names of a kernel's files also hold a digest of its module and of all
+that this imports. An outdated index is thus never opened, which matters because it pickles classes
+that may be gone. Numba still chooses the folder.
+
+A function that reaches a kernel as an argument or in a closure needs nothing: Numba identifies it
+anew in each process, and so compiles again.
+"""
+
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba import types
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from tensorgram.source_digest import Module, source_digest
+
+#: They set the compiler's options and extend its operators, with or without being imported.
+_COMPILER_MODULES = tuple(
+    Module(f"tensorgram.{name}", os.path.join(os.path.dirname(__file__), f"{name}.py"))
+    for name in ("jit", "simd")
+)
+
+
+class KernelCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        """Raises RuntimeError if no folder is writable, and OSError without the source files."""
+        super().__init__(function)
+        module = Module(function.__module__, inspect.getfile(function))
+        self._module_path = module.path
+        self._digest = source_digest(module, *_COMPILER_MODULES)
+        self._cache_file = IndexDataCacheFile(
+            self.cache_path,
+            f"{self._impl.filename_base}.{self._digest}",
+            self._impl.locator.get_source_stamp(),
+        )
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        self._remove_outdated()
+        super().save_overload(sig, data)
+
+    def _remove_outdated(self) -> None:
+        """Those of the whole module, so that a renamed kernel leaves nothing behind."""
+        for path in Path(self.cache_path).glob(f"{Path(self._module_path).stem}.*.nb[ic]"):
+            if self._digest not in path.name:
+                with suppress(OSError):  # another process was first, or another user owns it
+                    path.unlink()
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[object, ...]:
+        # A named tuple may come from a module that the kernel does not import, and Numba would
+        # not notice that two fields of one type have changed places.
+        return *super()._index_key(sig, codegen), _field_names(sig)
+
+
+def _field_names(arguments: Any) -> tuple[object, ...]:
+    return tuple(
+        (getattr(argument, "fields", ()), _field_names(argument))
+        for argument in arguments
+        if isinstance(argument, types.BaseTuple)
+    )
