@@ -1,5 +1,6 @@
 """Write files so that an interrupted run never leaves one that only looks complete."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -27,6 +28,15 @@ def staged_files(folder: Path) -> Iterator[Callable[[str], BinaryIO]]:
             partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_bytes(path: Path, payload: bytes, *, durable: bool = False) -> None:
+    """`durable` waits for the disk before the file gets its name."""
     with staged_files(path.parent) as create:
-        create(path.name).write(text.encode(errors="backslashreplace"))
+        file = create(path.name)
+        file.write(payload)
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode(errors="backslashreplace"))

@@ -10,10 +10,10 @@ from torch import Tensor
 
 from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.storage import Arrays
 from tensorgram.estimators.workspace import Advance, Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
+from tensorgram.storage import Arrays
 
 GRAMMAR = "grammar"
 

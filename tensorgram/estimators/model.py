@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.cooccurrence import entry_words
-from tensorgram.estimators.storage import Arrays, Damaged, read_arrays, read_header, write_stored
 from tensorgram.settings import Settings
+from tensorgram.storage import Arrays, Damaged, read_arrays, read_header, write_stored
 
 FORMAT_VERSION = 1
 HEADER = "model.json"

@@ -16,10 +16,10 @@ import numpy as np
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.interface import Estimator
-from tensorgram.estimators.storage import Damaged, read_arrays, read_header, write_stored
 from tensorgram.estimators.workspace import Ranks
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
+from tensorgram.storage import Damaged, read_arrays, read_header, write_stored
 
 FORMAT_VERSION = 1
 History = list[dict[str, Any]]

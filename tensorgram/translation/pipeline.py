@@ -13,12 +13,13 @@ from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
 from tensorgram.transducers.giati.settings import EXPORT_FILES
-from tensorgram.translation import storage
 from tensorgram.translation.bitext import LinkedBitext, merge
+from tensorgram.translation.bitext_file import save_bitext
 from tensorgram.translation.decoding import SourceText
 from tensorgram.translation.draft import Draft
 from tensorgram.translation.lm.arpa import read_arpa, write_arpa
 from tensorgram.translation.lm.kneser_ney import estimate
+from tensorgram.translation.lm.model_file import load_language_model, save_language_model
 from tensorgram.translation.preparation import Preparation, escaped, has_escapes, sentences_of
 from tensorgram.translation.reading import check_line_counts, read_bitexts
 from tensorgram.translation.scoring.metrics import measure, summary
@@ -129,7 +130,7 @@ class Trainer:
             return {}
         bitext = merge(self._bitexts)
         if self.family.keeps_corpus:
-            storage.save_bitext(self.draft.folder / CORPUS, bitext)
+            save_bitext(self.draft.folder / CORPUS, bitext)
         return {"pairs": len(bitext), "links": len(bitext.links.points)}
 
     def _learn(self) -> dict[str, Any]:
@@ -144,14 +145,14 @@ class Trainer:
             if lm.text:
                 text = escaped(self.recipe.preparation.read(lm.text, 1, self.progress))
             model = read_arpa(lm.arpa or "") if text is None else estimate(text, lm.order)
-            storage.save_language_model(self.draft.folder / LANGUAGE_MODEL, model)
+            save_language_model(self.draft.folder / LANGUAGE_MODEL, model)
             advance(len(model.contexts) - 1)
         return {"ngrams": len(model.contexts) - 1}
 
     def _export(self) -> None:
         path = self.draft.model / LANGUAGE_MODEL
         with staged_files(self.folder) as create:
-            write_arpa(create("lm.arpa"), storage.load_language_model(path))
+            write_arpa(create("lm.arpa"), load_language_model(path))
 
     def _tune(self, dev: TextSet) -> dict[str, Any]:
         assert dev.target is not None

@@ -17,11 +17,12 @@ from tensorgram.alignments.moses import escape_words
 from tensorgram.alignments.staging import write_text
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
-from tensorgram.translation import storage
 from tensorgram.translation.bitext import LinkedBitext
+from tensorgram.translation.bitext_file import load_bitext
 from tensorgram.translation.decoding import Decoder, SourceText
 from tensorgram.translation.lm.automaton import Automaton, build_automaton
 from tensorgram.translation.lm.model import NgramModel
+from tensorgram.translation.lm.model_file import load_language_model
 from tensorgram.translation.pieces import blocks, pieces
 from tensorgram.translation.preparation import Preparation, escaped, unescape
 from tensorgram.translation.settings import SYSTEMS, SearchSettings, Variant
@@ -61,12 +62,12 @@ class System:
         return [self.folder / name for name in (*names, *family.learned_files)]
 
     def bitext(self) -> LinkedBitext:
-        return storage.load_bitext(self.folder / CORPUS)
+        return load_bitext(self.folder / CORPUS)
 
     @cached_property
     def language_model(self) -> tuple[NgramModel, Automaton]:
         """Its words are escaped."""
-        model = storage.load_language_model(self.folder / LANGUAGE_MODEL)
+        model = load_language_model(self.folder / LANGUAGE_MODEL)
         return replace(model, words=escape_words(model.words)), build_automaton(model)
 
     def decoder(self, text: SourceText, progress: Progress = SILENT) -> Decoder:

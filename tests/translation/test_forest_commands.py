@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from tensorgram.corpus.demo import DETERMINERS
+from tensorgram.storage import load_parts, save_parts
 from tensorgram.translation.settings import SCHEMES
-from tensorgram.translation.storage import load_parts, save_parts
 from tests.translation.files import CORPUS, SETS, read, write, write_demo
 
 UNTUNED = (*SETS, "tuning.rounds=0", "search.pop_limit=50")

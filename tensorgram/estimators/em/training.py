@@ -13,10 +13,10 @@ from tensorgram.estimators.em.cells import count_entries, scatter_add
 from tensorgram.estimators.em.lexicon import FLOOR, Lexicon, log_unigrams, to_log_probabilities
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.storage import Arrays
 from tensorgram.estimators.workspace import Advance, Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
+from tensorgram.storage import Arrays
 
 DEFAULT_ITERATIONS = 5
 

@@ -18,10 +18,10 @@ from tensorgram.estimators.guided.scorer import shipped_network
 from tensorgram.estimators.guided.words import Vocabulary
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.storage import Arrays
 from tensorgram.estimators.workspace import Advance, Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
+from tensorgram.storage import Arrays
 
 DEFAULT_ITERATIONS = 1
 MODEL_ONE, HMM = "Model 1", "HMM"

@@ -21,7 +21,7 @@ from tensorgram.translation.forest.packing import Treebank
 from tensorgram.translation.forest.pcfg import ITERATIONS, learn_pcfg
 from tensorgram.translation.forest.penn import read_parses
 from tensorgram.translation.forest.projection import linked_lengths
-from tensorgram.translation.forest.storage import FORESTS, Syntax, load_syntax, save_syntax
+from tensorgram.translation.forest.syntax_file import FORESTS, Syntax, load_syntax, save_syntax
 from tensorgram.translation.hypergraph.decoder import HypergraphDecoder
 from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.hypergraph.rules import Rules, rules_of

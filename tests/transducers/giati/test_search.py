@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tensorgram.errors import TensorgramError
+from tensorgram.storage import load_parts, save_parts
 from tensorgram.transducers.giati.inference import infer
 from tensorgram.transducers.giati.segmentation import label_words, segment_by_links
 from tensorgram.transducers.giati.transducer import ROOT, load_transducer
-from tensorgram.translation.storage import load_parts, save_parts
 from tests.transducers.giati.reference import (
     Enumerator,
     bitext_of,
