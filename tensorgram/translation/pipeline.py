@@ -12,11 +12,11 @@ from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
-from tensorgram.transducers.giati.settings import EXPORT_FILES
 from tensorgram.translation.bitext import LinkedBitext, merge
 from tensorgram.translation.bitext_file import save_bitext
 from tensorgram.translation.decoding import SourceText
 from tensorgram.translation.draft import Draft
+from tensorgram.translation.giati.settings import EXPORT_FILES
 from tensorgram.translation.lm.arpa import read_arpa, write_arpa
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.lm.model_file import load_language_model, save_language_model

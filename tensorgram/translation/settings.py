@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tensorgram.errors import TensorgramError
-from tensorgram.transducers.giati.settings import GiatiSettings
 from tensorgram.translation.checks import check_choice, check_range
 from tensorgram.translation.forest.settings import ForestSettings
+from tensorgram.translation.giati.settings import GiatiSettings
 from tensorgram.translation.representations.settings import ExactSettings
 from tensorgram.translation.sigma.settings import HybridSettings
 

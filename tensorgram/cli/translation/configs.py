@@ -8,9 +8,9 @@ from tensorgram.cli.schema import REQUIRED, key, key_group
 from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import Settings
-from tensorgram.transducers.giati import settings as giati_settings
 from tensorgram.translation.checks import check_choice, check_range
 from tensorgram.translation.forest import settings as forest_settings
+from tensorgram.translation.giati import settings as giati_settings
 from tensorgram.translation.representations import settings as exact_settings
 from tensorgram.translation.settings import (
     HEURISTICS,

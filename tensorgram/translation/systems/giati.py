@@ -8,21 +8,21 @@ import numpy as np
 
 from tensorgram.corpus.corpus import Side
 from tensorgram.progress import Progress
-from tensorgram.transducers.giati import tuning
-from tensorgram.transducers.giati.decoder import GiatiDecoder, symbol_features
-from tensorgram.transducers.giati.inference import infer
-from tensorgram.transducers.giati.openfst import write_openfst
-from tensorgram.transducers.giati.retranslation import segment_by_decoding
-from tensorgram.transducers.giati.segmentation import (
+from tensorgram.translation.bitext import LinkedBitext
+from tensorgram.translation.decoding import Decoder, SourceText
+from tensorgram.translation.giati import tuning
+from tensorgram.translation.giati.decoder import GiatiDecoder, symbol_features
+from tensorgram.translation.giati.inference import infer
+from tensorgram.translation.giati.openfst import write_openfst
+from tensorgram.translation.giati.retranslation import segment_by_decoding
+from tensorgram.translation.giati.segmentation import (
     Segmentation,
     label_words,
     linked_pairs,
     segment_by_links,
 )
-from tensorgram.transducers.giati.settings import GiatiSettings
-from tensorgram.transducers.giati.transducer import load_transducer
-from tensorgram.translation.bitext import LinkedBitext
-from tensorgram.translation.decoding import Decoder, SourceText
+from tensorgram.translation.giati.settings import GiatiSettings
+from tensorgram.translation.giati.transducer import load_transducer
 from tensorgram.translation.settings import Recipe
 from tensorgram.translation.system import EXPORT, System
 from tensorgram.translation.systems.family import Family

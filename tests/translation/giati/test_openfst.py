@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from tensorgram.transducers.giati.decoder import symbol_features
-from tensorgram.transducers.giati.inference import infer
-from tensorgram.transducers.giati.openfst import write_openfst
-from tensorgram.transducers.giati.segmentation import label_words, segment_by_links
 from tensorgram.translation import writing
-from tests.transducers.giati.reference import (
+from tensorgram.translation.giati.decoder import symbol_features
+from tensorgram.translation.giati.inference import infer
+from tensorgram.translation.giati.openfst import write_openfst
+from tensorgram.translation.giati.segmentation import label_words, segment_by_links
+from tests.translation.giati.reference import (
     FEATURES,
     Enumerator,
     bitext_of,

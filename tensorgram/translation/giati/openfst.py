@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from tensorgram.alignments.staging import staged_files
 from tensorgram.progress import SILENT, Progress
-from tensorgram.transducers.giati.settings import EXPORT_FILES
-from tensorgram.transducers.giati.transducer import ROOT, Transducer
 from tensorgram.translation import writing
+from tensorgram.translation.giati.settings import EXPORT_FILES
+from tensorgram.translation.giati.transducer import ROOT, Transducer
 from tensorgram.translation.numbering import concatenated_ranges, offsets_of
 
 ARCS, SOURCE_SYMBOLS, TARGET_SYMBOLS = EXPORT_FILES

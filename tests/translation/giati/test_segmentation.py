@@ -1,8 +1,8 @@
 import pytest
 
-from tensorgram.transducers.giati.retranslation import segment_by_decoding
-from tensorgram.transducers.giati.segmentation import label_words, segment_by_links
-from tests.transducers.giati.reference import bitext_of, random_pairs, strings_of
+from tensorgram.translation.giati.retranslation import segment_by_decoding
+from tensorgram.translation.giati.segmentation import label_words, segment_by_links
+from tests.translation.giati.reference import bitext_of, random_pairs, strings_of
 
 
 def spelled(segment, *pairs):

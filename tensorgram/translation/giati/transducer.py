@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tensorgram.errors import TensorgramError
 from tensorgram.storage import load_parts, save_parts
-from tensorgram.transducers.giati.phrases import Phrases
+from tensorgram.translation.giati.phrases import Phrases
 from tensorgram.translation.numbering import Ids
 
 #: Word 0 of both languages, and symbol 0, which copies a word. No escaped word looks like it.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.jit import inline, kernel
-from tensorgram.transducers.giati.transducer import ROOT, Graph
+from tensorgram.translation.giati.transducer import ROOT, Graph
 from tensorgram.translation.numbering import ABSENT, Ids
 
 PATH = np.dtype([("score", "f8"), ("state", "i4"), ("symbol", "i4"), ("previous", "i8")])

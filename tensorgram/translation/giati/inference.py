@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.corpus.corpus import Side
-from tensorgram.transducers.giati.phrases import number_phrases
-from tensorgram.transducers.giati.segmentation import Segmentation, likeliest_translations
-from tensorgram.transducers.giati.transducer import (
+from tensorgram.translation.bitext import LinkedBitext
+from tensorgram.translation.giati.phrases import number_phrases
+from tensorgram.translation.giati.segmentation import Segmentation, likeliest_translations
+from tensorgram.translation.giati.transducer import (
     UNKNOWN,
     UNKNOWN_WORD,
     Graph,
     Symbols,
     Transducer,
 )
-from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.lm.automaton import Automaton, build_automaton
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.lm.model import BEGIN, END, SPECIAL_WORDS

@@ -5,10 +5,10 @@ import pytest
 
 from tensorgram.errors import TensorgramError
 from tensorgram.storage import load_parts, save_parts
-from tensorgram.transducers.giati.inference import infer
-from tensorgram.transducers.giati.segmentation import label_words, segment_by_links
-from tensorgram.transducers.giati.transducer import ROOT, load_transducer
-from tests.transducers.giati.reference import (
+from tensorgram.translation.giati.inference import infer
+from tensorgram.translation.giati.segmentation import label_words, segment_by_links
+from tensorgram.translation.giati.transducer import ROOT, load_transducer
+from tests.translation.giati.reference import (
     Enumerator,
     bitext_of,
     decode,

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from tensorgram.corpus.corpus import Side
 from tensorgram.jit import in_threads
-from tensorgram.transducers.giati.phrases import EMPTY
-from tensorgram.transducers.giati.search import MATCH, Matches, Search, best_paths
-from tensorgram.transducers.giati.transducer import UNKNOWN, Transducer
 from tensorgram.translation.decoding import NBest
+from tensorgram.translation.giati.phrases import EMPTY
+from tensorgram.translation.giati.search import MATCH, Matches, Search, best_paths
+from tensorgram.translation.giati.transducer import UNKNOWN, Transducer
 from tensorgram.translation.numbering import ABSENT, Ids, offsets_of, word_ids
 
 _SENTENCES_PER_JOB = 128

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tensorgram.transducers.giati.decoder import GiatiDecoder
-from tensorgram.transducers.giati.segmentation import linked_pairs
 from tensorgram.translation.bitext import LinkedBitext, Links
+from tensorgram.translation.giati.decoder import GiatiDecoder
+from tensorgram.translation.giati.segmentation import linked_pairs
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.numbering import number_words, offsets_of
 

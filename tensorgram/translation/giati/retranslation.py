@@ -10,9 +10,9 @@ import numpy as np
 
 from tensorgram.corpus.corpus import Side
 from tensorgram.progress import SILENT, Progress
-from tensorgram.transducers.giati.segmentation import Segmentation, likeliest_translations
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.decoding import decode_each
+from tensorgram.translation.giati.segmentation import Segmentation, likeliest_translations
 from tensorgram.translation.lm.automaton import build_automaton
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.numbering import (
