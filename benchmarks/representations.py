@@ -24,6 +24,7 @@ from tensorgram.translation.representations.hypergraphs import rounding
 from tensorgram.translation.representations.settings import ExactSettings
 from tensorgram.translation.settings import REPRESENTATIONS, Variant
 from tensorgram.translation.system import load_system
+from tensorgram.translation.translator import Translator
 
 SENTENCES, GRAMMAR = 100, {"table_limit": 3, "span_limit": 5}
 TEST_SET = ("multi30k/test.de", "multi30k/test.en")
@@ -41,9 +42,10 @@ class Decoded(NamedTuple):
 def decode(folder: Path, source: Path, variant: Variant, search: dict[str, int]) -> Decoded:
     system = load_system(folder)
     system.variant, system.search = variant, replace(system.search, **GRAMMAR, **search)
+    translator = Translator(system)
     with using_threads(1):
-        decoder: Any = system.decoder(SourceText(system.preparation.read(str(source), 0)))
-    model = decoder.model(system.weights_for(decoder))
+        decoder: Any = translator.decoder(SourceText(system.preparation.read(str(source), 0)))
+    model = decoder.model(translator.weights_for(decoder))
 
     def search_for(sentence: int) -> Any:
         return decoder.search(sentence, model.unbundle(decoder.parse(sentence)), model, 1)

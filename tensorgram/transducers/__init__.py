@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tensorgram.transducers.derivation import Derivation
-    from tensorgram.transducers.grammar import ITG, LTG
+    from tensorgram.transducers.formalisms import ITG, LTG, ZFST
     from tensorgram.transducers.rules import Biterminal, Rule
-    from tensorgram.transducers.zipper import ZFST, Transition
+    from tensorgram.transducers.zipper import Transition
 
 __all__ = ["ITG", "LTG", "ZFST", "Biterminal", "Derivation", "Rule", "Transition"]
 
 # Imported on first use, so that the phrase-based transducers load without torch.
 _HOMES = {
-    "ITG": "grammar",
-    "LTG": "grammar",
-    "ZFST": "zipper",
+    "ITG": "formalisms",
+    "LTG": "formalisms",
+    "ZFST": "formalisms",
     "Biterminal": "rules",
     "Derivation": "derivation",
     "Rule": "rules",

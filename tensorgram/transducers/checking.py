@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from tensorgram.charts.bispans import MAX_TOKENS
 from tensorgram.errors import TensorgramError
+from tensorgram.transducers.quoting import name_text
 from tensorgram.transducers.rules import (
     EMPTY,
     Biterminal,
@@ -13,7 +14,6 @@ from tensorgram.transducers.rules import (
     checked_weight,
     words,
 )
-from tensorgram.transducers.text import name_text
 
 
 def checked_rules(

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
-from tensorgram.transducers.rules import EMPTY, Biterminal, Part, Rule, Words
-from tensorgram.transducers.text import name_text, part_text
+from tensorgram.transducers.quoting import name_text
+from tensorgram.transducers.rules import EMPTY, Biterminal, Part, Rule, Words, part_text
 
 Bispan = tuple[int, int, int, int]
 

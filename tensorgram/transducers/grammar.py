@@ -1,4 +1,4 @@
-"""Weighted linear and inversion transduction grammars."""
+"""What linear and inversion transduction grammars have in common."""
 
 import math
 import os
@@ -17,17 +17,16 @@ from tensorgram.charts.bispans import MAX_TOKENS
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import beam_width
-from tensorgram.transducers import checking, constructions, generation, limits, text
+from tensorgram.transducers import checking, generation, limits, text
 from tensorgram.transducers.derivation import Derivation
 from tensorgram.transducers.parser import Parser
 from tensorgram.transducers.plan import Plan
-from tensorgram.transducers.rules import Rule, Sentence, nonterminals
+from tensorgram.transducers.rules import Rule, Sentence
 
 if TYPE_CHECKING:
     from tensorgram.aligner import Aligner
-    from tensorgram.transducers.zipper import ZFST
 
-G = TypeVar("G", bound="_Grammar")
+G = TypeVar("G", bound="Grammar")
 _BEAM_FLOOR = 1e-9  # the least count under a beam, so that a pruned rule can come back
 
 
@@ -41,7 +40,7 @@ class Reestimation(Generic[G]):
     skipped: list[int]  # the places of the pairs without a parse
 
 
-class _Grammar:
+class Grammar:
     """A grammar never changes. `b` is the beam's width; None or math.inf is the exact search."""
 
     _linear: ClassVar[bool]
@@ -208,44 +207,3 @@ class _Grammar:
     @cached_property
     def _sampler(self) -> generation.Sampler:
         return generation.Sampler(self._rules, self._start)
-
-
-class LTG(_Grammar):
-    """A weighted linear transduction grammar, whose rules are `A -> a/x B b/y` and `A -> a/x`."""
-
-    _linear = True
-
-    def normal_form(self) -> "LTG":
-        """Each rule is `A -> ε/ε`, or has a nonterminal and words, at most one at each corner."""
-        parser = self._parser
-        return LTG(constructions.ltg_normal_form(parser.plan, parser.plain_weights()), self._start)
-
-    def to_itg(self) -> "ITG":
-        """A linear ITG, each of whose rules has at most one biterminal."""
-        return ITG(constructions.ltg_to_linear_itg(self._rules), self._start)
-
-    def to_zfst(self) -> "ZFST":
-        from tensorgram.transducers.zipper import from_ltg
-
-        return from_ltg(self)
-
-
-class ITG(_Grammar):
-    """A weighted inversion transduction grammar, whose rules are `A -> [ … ]` and `A -> < … >`."""
-
-    _linear = False
-
-    def normal_form(self) -> "ITG":
-        """Each rule is `[ B C ]`, `< B C >` or a biterminal of at most one word a side."""
-        parser = Parser(Plan(self._rules, self._start, binary=True))
-        return ITG(*constructions.itg_normal_form(parser.plan, parser.plain_weights()))
-
-    def to_ltg(self) -> LTG:
-        """For a linear ITG, which has at most one nonterminal in the body of a rule."""
-        for rule in self._rules:
-            if len(nonterminals(rule)) > 1:
-                raise TensorgramError(
-                    f"Only a linear ITG converts to an LTG, and the rule {rule} has more than one "
-                    "nonterminal. Replace all but one by biterminals, or keep the ITG."
-                )
-        return LTG(constructions.linear_itg_to_ltg(self._rules), self._start)

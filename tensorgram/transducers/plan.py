@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from tensorgram.errors import TensorgramError
 from tensorgram.transducers.limits import MAX_CYCLE
+from tensorgram.transducers.quoting import name_text
 from tensorgram.transducers.rules import (
     EMPTY,
     Biterminal,
@@ -22,7 +23,6 @@ from tensorgram.transducers.rules import (
     nonterminals,
     useful,
 )
-from tensorgram.transducers.text import name_text
 
 NONE = -1  # no rule, or no symbol; as an index it finds a last entry of log weight 0
 START = 0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from tensorgram.corpus.text import normalise, split_tokens
 from tensorgram.errors import TensorgramError
+from tensorgram.transducers.quoting import name_text, side_text
 
 Sentence = str | Sequence[str]
 Words = tuple[str, ...]
@@ -71,9 +72,17 @@ class Rule(NamedTuple):
     inverted: bool = False
 
     def __str__(self) -> str:
-        from tensorgram.transducers.text import rule_text
+        body = " ".join(map(part_text, self.body or [EMPTY]))
+        if self.inverted:
+            body = f"< {body} >"
+        elif len(nonterminals(self)) > 1:
+            body = f"[ {body} ]"
+        weight = "" if self.weight == 1 else f" : {self.weight!r}"
+        return f"{name_text(self.head)} -> {body}{weight}"
 
-        return rule_text(self)
+
+def part_text(part: Part) -> str:
+    return "/".join(map(side_text, part)) if isinstance(part, Biterminal) else name_text(part)
 
 
 def straight(head: str, parts: Iterable[Part], weight: float = 1.0) -> Rule:

@@ -2,30 +2,26 @@
 
 import json
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from tensorgram.errors import TensorgramError
 from tensorgram.transducers.limits import check_rule_count
+from tensorgram.transducers.quoting import BARE, EPSILON, name_text
 from tensorgram.transducers.rules import (
     EMPTY,
-    Biterminal,
     Part,
     Rule,
     Words,
     biterminal,
     checked_weight,
-    nonterminals,
     words,
 )
 
 FORMAT_VERSION = 1
-EPSILON = "ε"
 
-_BARE = r'(?:(?!->)[^ \t/"#:<>\[\]→])+'
-_TEXT = rf'"(?:[^"\\]|\\.)*"|{_BARE}'
+_TEXT = rf'"(?:[^"\\]|\\.)*"|{BARE}'
 _TOKEN = re.compile(
     rf"""[ \t]*(?:
         (?P<end>\#.*|$)
@@ -36,7 +32,6 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.DOTALL,
 )
-_PLAIN = re.compile(_BARE)
 _DIRECTIVE = re.compile(rf"[ \t]*%(format|start)[ \t]+({_TEXT})[ \t]*(?:#.*)?")
 _CLOSING = {"[": "]", "<": ">"}
 _QUOTING = 'Put words in double quotes if they are several or hold one of / " # : [ ] < >.'
@@ -158,35 +153,4 @@ def grammar_text(rules: Sequence[Rule], start: str) -> str:
     header = [f"%format {FORMAT_VERSION}"]
     if start != rules[0].head:
         header.append(f"%start {name_text(start)}")
-    return "\n".join([*header, *map(rule_text, rules), ""])
-
-
-def rule_text(rule: Rule) -> str:
-    body = " ".join(map(part_text, rule.body or [EMPTY]))
-    if rule.inverted:
-        body = f"< {body} >"
-    elif len(nonterminals(rule)) > 1:
-        body = f"[ {body} ]"
-    weight = "" if rule.weight == 1 else f" : {rule.weight!r}"
-    return f"{name_text(rule.head)} -> {body}{weight}"
-
-
-def part_text(part: Part) -> str:
-    if isinstance(part, Biterminal):
-        return "/".join(_quoted(" ".join(side)) if side else EPSILON for side in part)
-    return name_text(part)
-
-
-def name_text(name: str) -> str:
-    return _quoted(name, name.startswith("%"))
-
-
-@lru_cache(1 << 16)
-def _quoted(text: str, always: bool = False) -> str:
-    """The text as it is if that reads back unchanged, and else as a JSON string."""
-    written = text
-    if always or text == EPSILON or not text.isprintable() or not _PLAIN.fullmatch(text):
-        escaped = (json.dumps(letter, ensure_ascii=not letter.isprintable()) for letter in text)
-        written = '"' + "".join(letter[1:-1] for letter in escaped) + '"'
-    # Reading a file composes accents, also with the last letter of an escape.
-    return written if unicodedata.is_normalized("NFC", written) else json.dumps(text)
+    return "\n".join([*header, *map(str, rules), ""])

@@ -22,8 +22,9 @@ from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.lm.model_file import load_language_model, save_language_model
 from tensorgram.translation.preparation import Preparation, escaped, has_escapes, sentences_of
 from tensorgram.translation.reading import check_line_counts, read_bitexts
+from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.scoring.metrics import measure, summary
-from tensorgram.translation.settings import LanguageModelSettings, Recipe, Variant
+from tensorgram.translation.settings import LanguageModelSettings, Variant
 from tensorgram.translation.stages import Stages, fingerprint
 from tensorgram.translation.system import (
     CORPUS,
@@ -35,6 +36,7 @@ from tensorgram.translation.system import (
     load_system,
 )
 from tensorgram.translation.systems import family_of
+from tensorgram.translation.translator import Translator
 
 TRANSLATIONS, REFERENCES = "translations.txt", "references.txt"
 
@@ -167,8 +169,9 @@ class Trainer:
             variant=_for_tuning(recipe.variant),
             weights=self.family.initial_weights,
         )
-        decoder = system.decoder(dev.source, self.progress)
-        initial, references = system.weights_for(decoder), escaped(dev.target)
+        translator = Translator(system)
+        decoder = translator.decoder(dev.source, self.progress)
+        initial, references = translator.weights_for(decoder), escaped(dev.target)
         tuned = self.family.tune(decoder, references, initial, recipe, self.progress)
         system.weights = dict(zip(decoder.feature_names, tuned.weights.tolist(), strict=True))
         system.save()
@@ -185,15 +188,15 @@ def translate_and_score(
     system: System, test: TextSet, folder: Path, stages: Stages, progress: Progress
 ) -> dict[str, Any]:
     """Write the translations, and the references in the same form if there are any."""
-    output = folder / TRANSLATIONS
+    output, translator = folder / TRANSLATIONS, Translator(system)
 
     def translate() -> dict[str, int]:
-        lines, counts = system.translate(test.source, progress)
+        lines, counts = translator.translate(test.source, progress)
         write_text(output, "".join(line + "\n" for line in lines))
         return {"sentences": len(lines), **counts}
 
     source = sentences_of(test.source.words), test.source.trees
-    key = fingerprint(system.files(), system.record(), source)
+    key = fingerprint(translator.files(), system.record(), source)
     metrics = stages.run("Translating", key, [output], translate)
     if test.target is None:
         (folder / REFERENCES).unlink(missing_ok=True)

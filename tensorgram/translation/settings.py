@@ -1,11 +1,6 @@
 """The settings of a translation system. This module stays free of heavy imports."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.checks import check_choice, check_range
@@ -13,10 +8,6 @@ from tensorgram.translation.forest.settings import ForestSettings
 from tensorgram.translation.giati.settings import GiatiSettings
 from tensorgram.translation.representations.settings import ExactSettings
 from tensorgram.translation.sigma.settings import HybridSettings
-
-if TYPE_CHECKING:
-    from tensorgram.translation.preparation import Preparation
-    from tensorgram.translation.reading import LinkedFiles
 
 SYSTEMS = ("phrase", "hiero", "hybrid", "forest", "joint", "giati_word", "giati_phrase")
 REPRESENTATIONS = ("hypergraph", "fsa", "pda")
@@ -84,20 +75,3 @@ class Variant:
         check_choice("scheme", self.scheme, SCHEMES)
         for settings in (self.exact, self.hybrid, self.forest, self.giati):
             settings.check()
-
-
-@dataclass
-class Recipe:
-    """All that a system is made from, but for the tuning set."""
-
-    kind: str
-    corpora: Sequence[LinkedFiles]
-    tables: dict[str, Path]  # finished tables in place of the corpora, by the name they are kept as
-    trees: Path | None  # parses of the corpus's source side
-    discount: float
-    preparation: Preparation
-    lm: LanguageModelSettings
-    search: SearchSettings
-    tuning: TuningSettings
-    variant: Variant
-    seed: int

@@ -5,7 +5,6 @@ size, and extracts those that each text needs.
 """
 
 import json
-from collections import Counter
 from dataclasses import asdict, dataclass, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,20 +15,14 @@ import numpy as np
 from tensorgram.alignments.moses import escape_words
 from tensorgram.alignments.staging import write_text
 from tensorgram.errors import TensorgramError
-from tensorgram.progress import SILENT, Progress
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.bitext_file import load_bitext
-from tensorgram.translation.decoding import Decoder, SourceText
 from tensorgram.translation.lm.automaton import Automaton, build_automaton
 from tensorgram.translation.lm.model import NgramModel
 from tensorgram.translation.lm.model_file import load_language_model
-from tensorgram.translation.pieces import blocks, pieces
-from tensorgram.translation.preparation import Preparation, escaped, unescape
+from tensorgram.translation.preparation import Preparation, unescape
 from tensorgram.translation.settings import SYSTEMS, SearchSettings, Variant
-from tensorgram.translation.systems import family_of
-from tensorgram.translation.systems.family import Family
 from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, REORDERING_TABLE
-from tensorgram.translation.tuning.line_search import Floats
 
 MODEL, EXPORT = "model", "openfst"  # folders of a run
 RECORD, CORPUS, LANGUAGE_MODEL = "system.json", "corpus.safetensors", "lm.safetensors"
@@ -48,19 +41,6 @@ class System:
     variant: Variant
     weights: dict[str, float]
 
-    @property
-    def family(self) -> Family:
-        return family_of(self.kind)
-
-    def files(self) -> list[Path]:
-        family = self.family
-        names = [LANGUAGE_MODEL] if family.uses_language_model else []
-        if self.discount is None:
-            names += TABLES if self.kind == "phrase" else [RULES]
-        elif family.keeps_corpus:
-            names.append(CORPUS)
-        return [self.folder / name for name in (*names, *family.learned_files)]
-
     def bitext(self) -> LinkedBitext:
         return load_bitext(self.folder / CORPUS)
 
@@ -69,34 +49,6 @@ class System:
         """Its words are escaped."""
         model = load_language_model(self.folder / LANGUAGE_MODEL)
         return replace(model, words=escape_words(model.words)), build_automaton(model)
-
-    def decoder(self, text: SourceText, progress: Progress = SILENT) -> Decoder:
-        return self.family.decoder(self, text._replace(words=escaped(text.words)), progress)
-
-    def weights_for(self, decoder: Decoder) -> Floats:
-        other = self.family.other_weight
-        return np.array([self.weights.get(name, other) for name in decoder.feature_names])
-
-    def translate(
-        self, text: SourceText, progress: Progress = SILENT
-    ) -> tuple[list[str], dict[str, int]]:
-        """One line for each sentence that `preparation` has read, and the decoder's counts."""
-        lines: list[list[str]] = [[] for _ in text.words.lengths()]
-        counts = Counter[str]()
-        if text.trees is None:
-            cut, owners = pieces(text.words)
-            parts = [SourceText(block) for block in blocks(cut, self.family.block_tokens)]
-        else:
-            parts, owners = [text], list(range(len(lines)))
-        owner = iter(owners)
-        for part in parts:
-            decoder = self.decoder(part, progress)
-            with progress.task("Translating", len(decoder), "sentences") as advance:
-                for nbest in decoder.decode(self.weights_for(decoder), 1, advance):
-                    lines[next(owner)] += nbest.spell(decoder.output_words)[0]
-            counts.update(decoder.counts)
-            del decoder  # before the next block's is made
-        return [self.line(words) for words in lines], dict(counts)
 
     def line(self, escaped_words: list[str]) -> str:
         line = " ".join(escaped_words)

@@ -21,8 +21,8 @@ from tensorgram.translation.pipeline import (
     translate_and_score,
 )
 from tensorgram.translation.preparation import Preparation
+from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.representations.settings import check_installed
-from tensorgram.translation.settings import Recipe
 from tensorgram.translation.stages import Stages
 from tensorgram.translation.system import RULES, TABLES, System, load_system
 

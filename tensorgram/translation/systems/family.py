@@ -1,21 +1,17 @@
 """What differs between the kinds of system. The pipeline does the rest."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from tensorgram.corpus.corpus import Side
+from tensorgram.progress import Progress
+from tensorgram.translation.bitext import LinkedBitext
+from tensorgram.translation.decoding import Decoder, SourceText
+from tensorgram.translation.recipe import Recipe
+from tensorgram.translation.system import System
 from tensorgram.translation.tuning import mert
-
-if TYPE_CHECKING:
-    from tensorgram.corpus.corpus import Side
-    from tensorgram.progress import Progress
-    from tensorgram.translation.bitext import LinkedBitext
-    from tensorgram.translation.decoding import Decoder, SourceText
-    from tensorgram.translation.settings import Recipe
-    from tensorgram.translation.system import System
-    from tensorgram.translation.tuning.line_search import Floats
+from tensorgram.translation.tuning.line_search import Floats
 
 
 class Family(ABC):

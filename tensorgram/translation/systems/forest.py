@@ -26,8 +26,8 @@ from tensorgram.translation.hypergraph.decoder import HypergraphDecoder
 from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.hypergraph.rules import Rules, rules_of
 from tensorgram.translation.pieces import check_lengths
+from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.representations.search import search_for
-from tensorgram.translation.settings import Recipe
 from tensorgram.translation.system import System
 from tensorgram.translation.systems.family import Family
 from tensorgram.translation.systems.hiero import Hiero, hiero_parser

@@ -23,7 +23,7 @@ from tensorgram.translation.giati.segmentation import (
 )
 from tensorgram.translation.giati.settings import GiatiSettings
 from tensorgram.translation.giati.transducer import load_transducer
-from tensorgram.translation.settings import Recipe
+from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.system import EXPORT, System
 from tensorgram.translation.systems.family import Family
 from tensorgram.translation.tuning.line_search import Floats
@@ -103,7 +103,8 @@ class GiatiPhrase(_Giati):
 
 def export(system: System, folder: Path, progress: Progress) -> Path:
     """Write the transducer with its tuned penalties into a run's folder, and return where."""
-    transducer, names = load_transducer(system.folder / TRANSDUCER), system.family.initial_weights
+    transducer = load_transducer(system.folder / TRANSDUCER)
+    names = (GiatiWord if system.kind == "giati_word" else GiatiPhrase).initial_weights
     weights = np.array([system.weights.get(name, 0.0) for name in names])
     bonuses = symbol_features(transducer, tuple(names)) @ weights
     write_openfst(transducer, bonuses, folder / EXPORT, progress)

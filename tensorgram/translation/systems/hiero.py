@@ -10,8 +10,8 @@ from tensorgram.translation.hiero.parsing import Parser
 from tensorgram.translation.hiero.rule_file import read_productions
 from tensorgram.translation.hypergraph.decoder import HypergraphDecoder
 from tensorgram.translation.pieces import check_lengths
+from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.representations.search import search_for
-from tensorgram.translation.settings import Recipe
 from tensorgram.translation.system import RULES, System
 from tensorgram.translation.systems.family import Family
 
