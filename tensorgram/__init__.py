@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface; submodules are internal.
 """
 
-import importlib
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from tensorgram.errors import TensorgramError
@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 __all__ = ["SBITG", "SBLTG", "Aligner", "TensorgramError"]
 
 # Imported on first use, so that the command line starts without torch.
-_HOMES = {"Aligner": "aligner", "SBITG": "charts.distributions", "SBLTG": "charts.distributions"}
+_HOMES = {
+    "Aligner": "tensorgram.aligner:Aligner",
+    "SBITG": "tensorgram.charts.distributions:SBITG",
+    "SBLTG": "tensorgram.charts.distributions:SBLTG",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return resolve_name(_HOMES[name])

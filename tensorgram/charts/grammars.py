@@ -1,8 +1,8 @@
 """All that differs between the two grammars, so that no other code has to ask which it has."""
 
 import importlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from types import ModuleType
 
 from tensorgram.charts.itg import rules as itg
@@ -13,7 +13,8 @@ from tensorgram.charts.tree import Tree
 
 @dataclass(frozen=True)
 class Grammar:
-    package: str
+    #: The full names of its implementations.
+    modules: Mapping[str, str] = field(hash=False)
     layout: Layout
     build_tree: Callable[[Sequence[Sequence[int]]], Tree]
     #: A terminal rule starts at this multiple of its biterminal's relative frequency.
@@ -27,12 +28,18 @@ class Grammar:
 
     def module(self, name: str) -> ModuleType:
         """One of the grammar's implementations, imported when first used."""
-        return importlib.import_module(f"tensorgram.charts.{self.package}.{name}")
+        return importlib.import_module(self.modules[name])
 
 
 GRAMMARS = {
     "sbltg": Grammar(
-        package="ltg",
+        modules={
+            "definition": "tensorgram.charts.ltg.definition",
+            "cpu_exact": "tensorgram.charts.ltg.cpu_exact",
+            "cpu_beam": "tensorgram.charts.ltg.cpu_beam",
+            "cuda_edges": "tensorgram.charts.ltg.cuda_edges",
+            "cuda_beam": "tensorgram.charts.ltg.cuda_beam",
+        },
         layout=ltg.LAYOUT,
         build_tree=ltg.build_tree,
         initial_terminal_share=1 / 9,
@@ -41,7 +48,13 @@ GRAMMARS = {
         inverting_structure=(0,),
     ),
     "sbitg": Grammar(
-        package="itg",
+        modules={
+            "definition": "tensorgram.charts.itg.definition",
+            "cpu_exact": "tensorgram.charts.itg.cpu_exact",
+            "cpu_beam": "tensorgram.charts.itg.cpu_beam",
+            "cuda_edges": "tensorgram.charts.itg.cuda_edges",
+            "cuda_beam": "tensorgram.charts.itg.cuda_beam",
+        },
         layout=itg.LAYOUT,
         build_tree=itg.build_tree,
         initial_terminal_share=1 / 2,

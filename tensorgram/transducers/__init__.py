@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface; submodules are internal.
 """
 
-import importlib
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,19 +14,19 @@ if TYPE_CHECKING:
 
 __all__ = ["ITG", "LTG", "ZFST", "Biterminal", "Derivation", "Rule", "Transition"]
 
-# Imported on first use, so that the phrase-based transducers load without torch.
+# Imported on first use, so that a submodule loads without all the others.
 _HOMES = {
-    "ITG": "formalisms",
-    "LTG": "formalisms",
-    "ZFST": "formalisms",
-    "Biterminal": "rules",
-    "Derivation": "derivation",
-    "Rule": "rules",
-    "Transition": "zipper",
+    "ITG": "tensorgram.transducers.formalisms:ITG",
+    "LTG": "tensorgram.transducers.formalisms:LTG",
+    "ZFST": "tensorgram.transducers.formalisms:ZFST",
+    "Biterminal": "tensorgram.transducers.rules:Biterminal",
+    "Derivation": "tensorgram.transducers.derivation:Derivation",
+    "Rule": "tensorgram.transducers.rules:Rule",
+    "Transition": "tensorgram.transducers.zipper:Transition",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return resolve_name(_HOMES[name])

@@ -1,20 +1,19 @@
 """The kinds of translation system. Each is imported only when it is used."""
 
-from importlib import import_module
+from pkgutil import resolve_name
 
 from tensorgram.translation.systems.family import Family
 
 _FAMILIES = {
-    "phrase": ("phrase", "Phrase"),
-    "hiero": ("hiero", "Hiero"),
-    "hybrid": ("hybrid", "Hybrid"),
-    "forest": ("forest", "Forest"),
-    "joint": ("forest", "Joint"),
-    "giati_word": ("giati", "GiatiWord"),
-    "giati_phrase": ("giati", "GiatiPhrase"),
+    "phrase": "tensorgram.translation.systems.phrase:Phrase",
+    "hiero": "tensorgram.translation.systems.hiero:Hiero",
+    "hybrid": "tensorgram.translation.systems.hybrid:Hybrid",
+    "forest": "tensorgram.translation.systems.forest:Forest",
+    "joint": "tensorgram.translation.systems.forest:Joint",
+    "giati_word": "tensorgram.translation.systems.giati:GiatiWord",
+    "giati_phrase": "tensorgram.translation.systems.giati:GiatiPhrase",
 }
 
 
 def family_of(kind: str) -> Family:
-    module, name = _FAMILIES[kind]
-    return getattr(import_module(f"{__name__}.{module}"), name)()
+    return resolve_name(_FAMILIES[kind])()
