@@ -76,7 +76,7 @@ class Chart:
                 found.counts or (), trim, redone.counts or (), strict=False
             ):
                 whole[at] = piece.to(whole.dtype)
-            if found.nodes is not None:
+            if found.nodes is not None and redone.nodes is not None:
                 found.nodes[rows] = NO_RULE
                 found.nodes[rows, : redone.nodes.shape[1]] = redone.nodes
 

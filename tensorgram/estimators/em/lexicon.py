@@ -47,6 +47,7 @@ class Lexicon:
     def decode(self, cells: NDArray[np.int32], decode: str, batch: Batch) -> Decoded:
         chart, lengths = self.work.chart, torch.from_numpy(batch.lengths)
         found = chart.parse(self.weights(cells, batch), lengths, counts=True, best=True)
+        assert found.counts is not None and found.nodes is not None
         posteriors, nodes = found.counts.link_sums().cpu().numpy(), found.nodes.cpu()
         if decode == "posterior":
             linked = posterior_links(posteriors)

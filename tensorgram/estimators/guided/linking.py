@@ -50,8 +50,9 @@ class Linker:
         chart, lengths = self.work.chart, torch.from_numpy(batch.lengths)
         weights = self._weights(probabilities)
         found = chart.parse(weights, lengths, counts=decode == "posterior", best=True)
+        assert found.nodes is not None
         nodes = found.nodes.cpu()
-        if decode == "posterior":
+        if found.counts is not None:
             linked = posterior_links(found.counts.link_sums().cpu().numpy())
         else:
             linked = parse_links(nodes.numpy(), chart.grammar.layout, batch.shape)
