@@ -11,7 +11,7 @@ pointers only to arrays that Python passed to the kernel.
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -26,6 +26,9 @@ from tensorgram.jit import inline
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 LANES = 16
+Element = TypeVar("Element", bound=np.generic)
+#: A field of a named tuple: a contiguous array, or its address once `pointer` has taken the tuple.
+Buffer = NDArray[Element]
 Pointer = Any
 Lanes = Any
 SUM, MAX = None, True  # of different types, so that Numba compiles a version for each

@@ -9,6 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from tensorgram.shapes import Float, Int
+
 BITS = 12
 FIELD = (1 << BITS) - 1
 MAX_TOKENS = 4000
@@ -33,12 +35,12 @@ def vacant(length: int) -> int:
     return ((length + 1) << 4 * BITS) - 1
 
 
-def root_keys(lengths: Tensor) -> Tensor:
+def root_keys(lengths: Int[Tensor, "batch 2"]) -> Int[Tensor, "batch 1"]:
     return pack(0, lengths[:, :1], 0, lengths[:, 1:])
 
 
-def all_bispans(length: int, n: int, m: int, device: torch.device) -> Tensor:
-    """The sorted keys [1, items] of a whole bucket."""
+def all_bispans(length: int, n: int, m: int, device: torch.device) -> Int[Tensor, "1 items"]:
+    """The sorted keys of a whole bucket."""
     keys = []
     for width in range(max(0, length - m), min(n, length) + 1):
         s = torch.arange(n - width + 1, device=device)[:, None]
@@ -47,8 +49,10 @@ def all_bispans(length: int, n: int, m: int, device: torch.device) -> Tensor:
     return torch.cat(keys).sort().values[None]
 
 
-def find_slots(keys: Tensor, wanted: Tensor) -> Tensor:
-    """The chart slot of each wanted key [batch, ...] among sorted keys [batch, items], or ZERO."""
+def find_slots(
+    keys: Int[Tensor, "batch items"], wanted: Int[Tensor, "batch ..."]
+) -> Int[Tensor, "batch ..."]:
+    """The chart slot of each wanted key among sorted keys, or ZERO."""
     if keys.shape[1] == 0:
         return torch.zeros_like(wanted)
     keys = keys.expand(wanted.shape[0], -1).contiguous()
@@ -57,8 +61,10 @@ def find_slots(keys: Tensor, wanted: Tensor) -> Tensor:
     return torch.where(keys.gather(1, place) == flat, place + 2, ZERO).view(wanted.shape)
 
 
-def merge_equal(keys: Tensor, scores: Tensor, length: int) -> tuple[Tensor, Tensor]:
-    """Sum the log scores [batch, candidates] of equal keys, and sort by key."""
+def merge_equal(
+    keys: Int[Tensor, "batch candidates"], scores: Float[Tensor, "batch candidates"], length: int
+) -> tuple[Int[Tensor, "batch candidates"], Float[Tensor, "batch candidates"]]:
+    """Sum the log scores of equal keys, and sort by key."""
     keys, order = keys.where(scores > -torch.inf, vacant(length)).sort(dim=1)
     scores = scores.gather(1, order)
     group = torch.cat([torch.zeros_like(keys[:, :1]), keys.diff(dim=1) != 0], dim=1).cumsum(dim=1)
@@ -68,7 +74,12 @@ def merge_equal(keys: Tensor, scores: Tensor, length: int) -> tuple[Tensor, Tens
     return torch.full_like(keys, vacant(length)).scatter(1, group, keys), total.log() + top
 
 
-def keep_best(keys: Tensor, scores: Tensor, beam: int, length: int) -> tuple[Tensor, Tensor]:
+def keep_best(
+    keys: Int[Tensor, "batch candidates"],
+    scores: Float[Tensor, "batch candidates"],
+    beam: int,
+    length: int,
+) -> tuple[Int[Tensor, "batch items"], Float[Tensor, "batch items"]]:
     """The `beam` best of merged candidates with float64 log scores, again sorted by key."""
     alive = scores > -torch.inf
     relative = (scores - scores.amax(dim=1, keepdim=True)).exp()

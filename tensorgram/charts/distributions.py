@@ -17,36 +17,36 @@ from tensorgram.charts.rules import NO_RULE, Rules, Search
 from tensorgram.charts.tree import Tree
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import beam_width, check_choice
+from tensorgram.shapes import Float, Int
 
-Lengths = Tensor | Sequence[int] | None
+Lengths = Int[Tensor, "batch"] | Sequence[int] | None
 
 
 class LtgParts(NamedTuple):
     """A number for each rule of the SBLTG, in the shapes of its weights."""
 
-    pair: Tensor
-    source: Tensor
-    target: Tensor
-    stop: Tensor
+    pair: Float[Tensor, "... batch n m 4"]
+    source: Float[Tensor, "... batch n 2"]
+    target: Float[Tensor, "... batch m 2"]
+    stop: Float[Tensor, "... batch"]
 
     @property
-    def links(self) -> Tensor:
-        """[..., n, m]: the four corners summed."""
+    def links(self) -> Float[Tensor, "... batch n m"]:
+        """The four corners summed."""
         return self.pair.sum(-1)
 
 
 class ItgParts(NamedTuple):
     """A number for each rule of the SBITG, in the shapes of its weights."""
 
-    pair: Tensor
-    source: Tensor
-    target: Tensor
-    straight: Tensor
-    inverted: Tensor
+    pair: Float[Tensor, "... batch n m"]
+    source: Float[Tensor, "... batch n"]
+    target: Float[Tensor, "... batch m"]
+    straight: Float[Tensor, "... batch"]
+    inverted: Float[Tensor, "... batch"]
 
     @property
-    def links(self) -> Tensor:
-        """[..., n, m]"""
+    def links(self) -> Float[Tensor, "... batch n m"]:
         return self.pair
 
 
@@ -55,7 +55,7 @@ Parts = TypeVar("Parts", LtgParts, ItgParts)
 
 class _Distribution(Generic[Parts]):
     _grammar_name: ClassVar[str]
-    _parts_type: Any
+    _parts_type: type[Parts]
     _pair_axes: ClassVar[tuple[int, ...]]
     _singleton_axes: ClassVar[tuple[int, ...]]
 
@@ -87,8 +87,8 @@ class _Distribution(Generic[Parts]):
         self._check_memory(self._chart.backend)
 
     @cached_property
-    def partition(self) -> Tensor:
-        """[batch]: log Z, or -inf for a pair without a derivation."""
+    def partition(self) -> Float[Tensor, "batch"]:
+        """log Z, or -inf for a pair without a derivation."""
         return self._chart.log_partition(self._weights, self._lengths).to(self._weights.pair.dtype)
 
     @cached_property
@@ -102,8 +102,8 @@ class _Distribution(Generic[Parts]):
         return self._as_parts(self._tally(self._best_nodes))
 
     @cached_property
-    def entropy(self) -> Tensor:
-        """[batch]: in nats, over derivations."""
+    def entropy(self) -> Float[Tensor, "batch"]:
+        """In nats, over derivations."""
         return self._forest().inside(semirings.Entropy)[1]
 
     def topk(self, k: int) -> Parts:
@@ -119,8 +119,8 @@ class _Distribution(Generic[Parts]):
         tally = self._tally(nodes[: shape.numel()])
         return self._as_parts(tally.view(*shape, *tally.shape[1:]))
 
-    def log_prob(self, value: Parts) -> Tensor:
-        """[..., batch]: the log probability of one derivation with these rule counts."""
+    def log_prob(self, value: Parts) -> Float[Tensor, "... batch"]:
+        """The log probability of one derivation with these rule counts."""
         if len(value) != len(self._given):
             raise TensorgramError(f"log_prob takes {self._parts_type.__name__}, as argmax gives.")
         score: Any = 0.0
@@ -140,16 +140,18 @@ class _Distribution(Generic[Parts]):
         return [self._chart.tree(nodes) for nodes in self._best_nodes]
 
     @cached_property
-    def _best_nodes(self) -> Tensor:
-        return self._chart.parse(self._weights, self._lengths, best=True).nodes
+    def _best_nodes(self) -> Int[Tensor, "batch nodes 5"]:
+        nodes = self._chart.parse(self._weights, self._lengths, best=True).nodes
+        assert nodes is not None
+        return nodes
 
     def _forest(self) -> Forest:
         self._check_memory("torch")
         chart = self._chart
         return torch_backend.forest(chart.grammar, self._weights, self._lengths, chart.search)
 
-    def _tally(self, nodes: Tensor) -> Tensor:
-        """Count the rules of nodes [..., batch, nodes, 5] into [..., batch, rules]."""
+    def _tally(self, nodes: Int[Tensor, "... batch nodes 5"]) -> Float[Tensor, "... batch rules"]:
+        """How often the nodes use each rule."""
         rule, *bispan = nodes.long().unbind(-1)
         _, n, m, _ = self._weights.pair.shape
         index = self._chart.grammar.layout.flat_index(rule, tuple(bispan), n, m)
@@ -157,7 +159,7 @@ class _Distribution(Generic[Parts]):
         tally = self._weights.pair.new_zeros(*nodes.shape[:-2], rules)
         return tally.scatter_add(-1, index, (rule != NO_RULE).to(tally.dtype))
 
-    def _as_parts(self, flat: Tensor) -> Parts:
+    def _as_parts(self, flat: Float[Tensor, "... batch rules"]) -> Parts:
         *terminals, structure = self._weights.unflatten(flat)
         shaped = zip(terminals, self._given, strict=False)
         parts = [part.reshape(flat.shape[:-2] + like.shape) for part, like in shaped]
@@ -198,18 +200,17 @@ class _Distribution(Generic[Parts]):
 class SBLTG(_Distribution[LtgParts]):
     """Derivations of a stochastic bracketing linear transduction grammar, from log weights.
 
-    pair is [batch, n, m, 4], source [batch, n, 2], target [batch, m, 2] and stop [batch]; all but
-    pair may be scalars. docs/library.md names the rules on the last axes.
+    All but pair may be scalars. docs/library.md names the rules on the last axes.
     """
 
     _grammar_name, _parts_type, _pair_axes, _singleton_axes = "sbltg", LtgParts, (4,), (2,)
 
     def __init__(
         self,
-        pair: Tensor,
-        source: Tensor | float,
-        target: Tensor | float,
-        stop: Tensor | float = 0.0,
+        pair: Float[Tensor, "batch n m 4"],
+        source: Float[Tensor, "batch n 2"] | float,
+        target: Float[Tensor, "batch m 2"] | float,
+        stop: Float[Tensor, "batch"] | float = 0.0,
         *,
         source_lengths: Lengths = None,
         target_lengths: Lengths = None,
@@ -224,19 +225,18 @@ class SBLTG(_Distribution[LtgParts]):
 class SBITG(_Distribution[ItgParts]):
     """Derivations of a stochastic bracketing inversion transduction grammar, from log weights.
 
-    pair is [batch, n, m], source [batch, n], target [batch, m], and straight and inverted [batch];
-    all but pair may be scalars.
+    All but pair may be scalars.
     """
 
     _grammar_name, _parts_type, _pair_axes, _singleton_axes = "sbitg", ItgParts, (), ()
 
     def __init__(
         self,
-        pair: Tensor,
-        source: Tensor | float,
-        target: Tensor | float,
-        straight: Tensor | float = 0.0,
-        inverted: Tensor | float = 0.0,
+        pair: Float[Tensor, "batch n m"],
+        source: Float[Tensor, "batch n"] | float,
+        target: Float[Tensor, "batch m"] | float,
+        straight: Float[Tensor, "batch"] | float = 0.0,
+        inverted: Float[Tensor, "batch"] | float = 0.0,
         *,
         source_lengths: Lengths = None,
         target_lengths: Lengths = None,
@@ -248,7 +248,7 @@ class SBITG(_Distribution[ItgParts]):
         super().__init__((pair, source, target, straight, inverted), lengths, b, ranking, backend)
 
 
-def _checked_lengths(name: str, given: Lengths, most: int, batch: int) -> Tensor:
+def _checked_lengths(name: str, given: Lengths, most: int, batch: int) -> Int[Tensor, "batch"]:
     if given is None:
         return torch.full((batch,), most, device="cpu")
     lengths = torch.as_tensor(given, device="cpu")

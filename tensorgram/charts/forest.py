@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tensorgram.charts import bispans
 from tensorgram.charts.rules import NO_RULE, Layout, Rules, node_limit
+from tensorgram.shapes import Float, Int
 
 
 class Bucket(NamedTuple):
@@ -15,16 +16,21 @@ class Bucket(NamedTuple):
     Child slots count from ZERO and ONE through the items of the buckets within the forest's reach.
     """
 
-    keys: Tensor  # [batch, items], sorted
-    rules: Tensor  # [batch, items, edges]; NO_RULE edges have a ZERO child
-    children: tuple[Tensor, ...]  # each [batch, items, edges]
+    keys: Int[Tensor, "batch items"]  # sorted
+    rules: Int[Tensor, "batch items edges"]  # NO_RULE edges have a ZERO child
+    children: tuple[Int[Tensor, "batch items edges"], ...]
 
 
 class Forest:
     """The derivations that a search kept, as buckets from the shortest to the longest."""
 
     def __init__(
-        self, layout: Layout, buckets: list[Bucket], reach: int, weights: Rules, lengths: Tensor
+        self,
+        layout: Layout,
+        buckets: list[Bucket],
+        reach: int,
+        weights: Rules,
+        lengths: Int[Tensor, "batch 2"],
     ) -> None:
         """An edge's children lie in the `reach` buckets before its own."""
         self._buckets, self._reach, self._weights = buckets, reach, weights
@@ -39,12 +45,14 @@ class Forest:
         keys = torch.cat([bucket.keys for bucket in buckets], dim=1)
         self._root = bispans.find_slots(keys, bispans.root_keys(lengths))
 
-    def edge_weights(self) -> Tensor:
+    def edge_weights(self) -> Float[Tensor, "batch edges"]:
         # One gather for all buckets, since the gradient of each gather is as large as its input.
         return self._weights.flatten().gather(1, self._index)
 
-    def inside(self, semiring: Any, edge_weights: Tensor | None = None) -> Tensor:
-        """Sum the derivations of each pair in a torch-struct semiring: [semiring size, batch]."""
+    def inside(
+        self, semiring: Any, edge_weights: Float[Tensor, "batch edges"] | None = None
+    ) -> Float[Tensor, "size batch"]:
+        """Sum each pair's derivations in a torch-struct semiring; `size` is that of its values."""
         edges = semiring.convert(self.edge_weights() if edge_weights is None else edge_weights)
         size, batch, _ = edges.shape
         units = [fill(edges.new_empty(size, batch, 1)) for fill in (semiring.zero_, semiring.one_)]
@@ -62,8 +70,10 @@ class Forest:
         chart = torch.cat(units + values, dim=2)
         return chart.gather(2, self._root.expand(size, -1, -1)).squeeze(2)
 
-    def derivations(self, semiring: Any, draws: int = 1) -> Tensor:
-        """The nodes [draws * semiring size, batch, node limit, 5] that the gradient selects.
+    def derivations(
+        self, semiring: Any, draws: int = 1
+    ) -> Int[Tensor, "draws*size batch node_limit 5"]:
+        """The nodes that the gradient selects.
 
         That is the best derivation under max, the k best under k-max, and a sample under sampling.
         """
@@ -77,7 +87,7 @@ class Forest:
                 found.append(self._nodes(used))
         return torch.stack(found)
 
-    def _nodes(self, used: Tensor) -> Tensor:
+    def _nodes(self, used: Float[Tensor, "batch edges"]) -> Int[Tensor, "batch node_limit 5"]:
         limit = node_limit(self._n, self._m)
         marks, edge = used.topk(min(limit, used.shape[1]), dim=1)
         rule = self._rules.expand_as(used).gather(1, edge)

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tensorgram.charts.cpu.job import Job
+from tensorgram.charts.cpu.job import Job, RuleArrays
 from tensorgram.charts.grammars import Grammar
 from tensorgram.charts.rules import NO_RULE, Parse, Rules, Search, node_limit
 from tensorgram.jit import thread_count
@@ -16,12 +16,12 @@ def parse(
 ) -> Parse:
     """A pair that leaves the kernels' float range gets log Z = NaN."""
     batch, n, m, _ = weights.pair.shape
-    arrays = Rules(*(part.detach().contiguous().numpy() for part in weights))
+    arrays = RuleArrays(*(part.detach().contiguous().numpy() for part in weights))
     job = Job(
         weights=arrays,
         lengths=lengths.contiguous().numpy(),
         log_z=np.empty(batch),
-        counts=Rules(*(np.zeros((batch * counts, *a.shape[1:]), a.dtype) for a in arrays)),
+        counts=RuleArrays(*(np.zeros((batch * counts, *a.shape[1:]), a.dtype) for a in arrays)),
         nodes=np.full((batch * best, node_limit(n, m), 5), NO_RULE, np.int32),
         wants_counts=counts,
         wants_best=best,

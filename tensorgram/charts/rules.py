@@ -1,9 +1,11 @@
 """The tensors that every chart takes and gives, whichever the grammar or back end."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
+
+from tensorgram.shapes import Float, Int
 
 NO_RULE = -1
 
@@ -11,30 +13,29 @@ NO_RULE = -1
 class Rules(NamedTuple):
     """One number per rule of each sentence pair: log weights, or counts.
 
-    The last axes hold the kinds of rule, in the order of the grammar's `Layout`. Kernels use the
-    same tuple for arrays and for pointers.
+    The last axes hold the kinds of rule, in the order of the grammar's `Layout`.
     """
 
-    pair: Any  # [batch, n, m, pair kinds]
-    source: Any  # [batch, n, singleton kinds]
-    target: Any  # [batch, m, singleton kinds]
-    structure: Any  # [batch, structural kinds]
+    pair: Float[Tensor, "batch n m pair_kinds"]
+    source: Float[Tensor, "batch n singleton_kinds"]
+    target: Float[Tensor, "batch m singleton_kinds"]
+    structure: Float[Tensor, "batch structural_kinds"]
 
-    def flatten(self) -> Tensor:
+    def flatten(self) -> Float[Tensor, "batch rules"]:
         return torch.cat([part.flatten(1) for part in self], dim=1)
 
-    def unflatten(self, flat: Tensor) -> "Rules":
-        """Cut [..., batch, rules] into the shapes of these rules."""
+    def unflatten(self, flat: Float[Tensor, "... batch rules"]) -> "Rules":
+        """Cut the last axis into the shapes of these rules."""
         pieces = flat.split([part.shape[1:].numel() for part in self], dim=-1)
         shapes = (flat.shape[:-1] + part.shape[1:] for part in self)
         return Rules(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)))
 
-    def link_sums(self) -> Tensor:
-        """[batch, n, m]: the kinds of pair rule added up, several times faster than `sum(-1)`."""
+    def link_sums(self) -> Float[Tensor, "batch n m"]:
+        """The kinds of pair rule added up, several times faster than `sum(-1)`."""
         first, *others = self.pair.unbind(-1)
         return sum(others, first)
 
-    def without_padding(self, lengths: Tensor) -> "Rules":
+    def without_padding(self, lengths: Int[Tensor, "batch 2"]) -> "Rules":
         """The same log weights with -inf beyond each pair's lengths, whatever stood there."""
         _, n, m, _ = self.pair.shape
         in_source = torch.arange(n, device=lengths.device) < lengths[:, :1]
@@ -87,9 +88,9 @@ class Search(NamedTuple):
 class Parse(NamedTuple):
     """What a back end found. Rows of `nodes` are (rule, s, t, u, v), padded with NO_RULE."""
 
-    log_z: Any  # [batch]; -inf without a derivation
-    counts: Any  # Rules, or None if not asked for
-    nodes: Any  # [batch, node_limit(n, m), 5]: the best derivation in any order, or None
+    log_z: Float[Tensor, "batch"]  # -inf without a derivation
+    counts: Rules | None  # None if not asked for
+    nodes: Int[Tensor, "batch node_limit 5"] | None  # the best derivation, in any order
 
 
 def node_limit(n: int, m: int) -> int:

@@ -23,7 +23,7 @@ def key_group(config: type, help: dict[str, str]) -> Any:
 @dataclass(frozen=True)
 class Key:
     kinds: frozenset[type]
-    default: Any
+    default: object
     help: str
 
     @property

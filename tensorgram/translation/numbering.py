@@ -14,6 +14,7 @@ from tensorgram.jit import inline, kernel
 
 Ids = NDArray[np.int32]
 Keys = NDArray[np.int64]
+Records = NDArray[np.void]  # of a structured dtype
 ABSENT = -1
 
 

@@ -18,8 +18,8 @@ class Field(NamedTuple):
     """Line k takes the next `lengths[k]` of `ids`, each naming a piece with its own separator."""
 
     pieces: list[str]
-    ids: NDArray[Any]
-    lengths: NDArray[Any]
+    ids: NDArray[np.integer]
+    lengths: NDArray[np.integer]
 
 
 def constant(text: str, lines: int) -> Field:

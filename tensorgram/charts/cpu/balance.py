@@ -4,26 +4,39 @@ After it, the kernels can multiply and add plain floats, with no exp or log per 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tensorgram import simd
 from tensorgram.charts.balance import ROUNDS
-from tensorgram.charts.rules import Rules
+from tensorgram.charts.cpu.job import RuleArrays
 from tensorgram.jit import inline
-from tensorgram.simd import LANES, Pointer, exp, fma, lane_max, lane_sum, load, maximum, store
+from tensorgram.simd import (
+    LANES,
+    Buffer,
+    Pointer,
+    exp,
+    fma,
+    lane_max,
+    lane_sum,
+    load,
+    maximum,
+    store,
+)
 
 
 class Balance(NamedTuple):
-    x: Any  # the result: log scales of the source tokens
-    y: Any  # and of the target tokens
-    grid: Any  # [n, width]: the strongest pair rule of each cell, in rows of whole vectors
-    source_alone: Any
-    target_alone: Any
-    row_scale: Any
-    column_scale: Any
-    column_total: Any
+    x: Buffer[np.float64]  # the result: log scales of the source tokens
+    y: Buffer[np.float64]  # and of the target tokens
+    grid: Buffer[
+        np.float64
+    ]  # [n, width]: the strongest pair rule of each cell, in rows of whole vectors
+    source_alone: Buffer[np.float64]
+    target_alone: Buffer[np.float64]
+    row_scale: Buffer[np.float64]
+    column_scale: Buffer[np.float64]
+    column_total: Buffer[np.float64]
 
 
 def balance_scratch(n: int, m: int) -> Balance:
@@ -43,7 +56,13 @@ def strongest(log_weights: Pointer, start: int, kinds: int) -> float:
 
 @inline
 def balance(
-    weights: Rules, n: int, m: int, columns: int, layout: tuple[int, int], fold: float, at: Balance
+    weights: RuleArrays,
+    n: int,
+    m: int,
+    columns: int,
+    layout: tuple[int, int],
+    fold: float,
+    at: Balance,
 ) -> float:
     """Set `at.x` and `at.y` for terminal weights raised by `fold`, and return their sum."""
     pair_kinds, singleton_kinds = layout

@@ -12,7 +12,7 @@ from tensorgram import simd
 from tensorgram.charts import bispans
 from tensorgram.charts.bispans import LEVEL_SHIFT
 from tensorgram.jit import inline
-from tensorgram.simd import LANES, count_above, float_bits, lane_max, load, maximum, store
+from tensorgram.simd import LANES, Buffer, count_above, float_bits, lane_max, load, maximum, store
 
 pack = inline(bispans.pack)
 unpack = inline(bispans.unpack)
@@ -22,11 +22,11 @@ _TOP_LEVEL = 0x3FF0 << 48 >> LEVEL_SHIFT  # that of 1.0
 
 
 class Candidates(NamedTuple):
-    table: Any  # bispan -> candidate id
-    keys: Any  # by id - first id of the bucket, as are the rest
-    values: Any
-    levels: Any
-    chosen: Any
+    table: Buffer[np.int32]  # bispan -> candidate id
+    keys: Buffer[np.int64]  # by id - first id of the bucket, as are the rest
+    values: Buffer[np.float64]
+    levels: Buffer[np.int32]
+    chosen: Buffer[np.int32]
 
 
 def table_bits(candidates: int) -> int:

@@ -6,18 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.charts.rules import Rules
 from tensorgram.jit import in_threads, inline, thread_count
-from tensorgram.simd import offset, pointer
+from tensorgram.simd import Buffer, offset, pointer
+
+
+class RuleArrays(NamedTuple):
+    """`Rules` as the kernels take them, in float32 or float64."""
+
+    pair: Buffer[np.floating]
+    source: Buffer[np.floating]
+    target: Buffer[np.floating]
+    structure: Buffer[np.floating]
 
 
 class Job(NamedTuple):
     """A batch. A kernel writes log Z = NaN for a pair outside its float range."""
 
-    weights: Rules  # contiguous log weights
+    weights: RuleArrays  # contiguous log weights
     lengths: NDArray[np.int64]  # [batch, 2]
     log_z: NDArray[np.float64]  # [batch]
-    counts: Rules  # zeros in the shapes of the weights, if wanted
+    counts: RuleArrays  # zeros in the shapes of the weights, if wanted
     nodes: NDArray[np.int32]  # [batch, node limit, 5] of NO_RULE, if wanted
     wants_counts: bool
     wants_best: bool
@@ -30,11 +38,11 @@ def deal(work: Callable[[NDArray[np.int64]], Any], rows: NDArray[np.int64], hand
 
 
 @inline
-def row_of(rules: Rules, row: int) -> Rules:
+def row_of(rules: RuleArrays, row: int) -> RuleArrays:
     """Pointers to one pair's rules."""
     _, n, m, pair_kinds = rules.pair.shape
     singleton_kinds = rules.source.shape[2]
-    return Rules(
+    return RuleArrays(
         offset(pointer(rules.pair), row * n * m * pair_kinds),
         offset(pointer(rules.source), row * n * singleton_kinds),
         offset(pointer(rules.target), row * m * singleton_kinds),

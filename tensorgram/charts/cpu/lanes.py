@@ -7,15 +7,14 @@ neighbours. Weights have a border of zeros one token wide: see `pair_at` and `si
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram import simd
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch
-from tensorgram.charts.cpu.job import Job, deal, row_of
-from tensorgram.charts.rules import Rules
+from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of
 from tensorgram.jit import inline
 from tensorgram.simd import LANES, Lanes, Pointer, exp, fma, load, store
 
@@ -24,9 +23,9 @@ SAFE_RANGE = {4: 1e28, 8: 1e280}
 
 
 class Group(NamedTuple):
-    weights: Rules  # rescaled, not log
-    slopes: Rules  # d log Z / d weight
-    log_scale: Any  # [LANES]: what to add to the log of a rescaled Z
+    weights: RuleArrays  # rescaled, not log
+    slopes: RuleArrays  # d log Z / d weight
+    log_scale: NDArray[np.float64]  # [LANES]: what to add to the log of a rescaled Z
 
 
 def run_in_lanes(kernel: Callable[..., None], job: Job, chart_size: Callable[..., int]) -> None:
@@ -38,7 +37,7 @@ def run_in_lanes(kernel: Callable[..., None], job: Job, chart_size: Callable[...
         kinds = [part.shape[-1] for part in job.weights]
         places = [(n + 2) * (m + 2), n + 2, m + 2, 1]
         sizes = [place * kind * LANES for place, kind in zip(places, kinds, strict=True)]
-        weights, slopes = (Rules(*(simd.scratch(s, dtype) for s in sizes)) for _ in range(2))
+        weights, slopes = (RuleArrays(*(simd.scratch(s, dtype) for s in sizes)) for _ in range(2))
         group = Group(weights, slopes, simd.scratch(LANES, np.float64))
         chart = simd.scratch(chart_size(n, m) * LANES, dtype)
         kernel(job, rows, group, balance_scratch(n, m), chart, SAFE_RANGE[dtype.itemsize])

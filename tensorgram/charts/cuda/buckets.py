@@ -5,7 +5,7 @@ step below reads only what was written before the last barrier, and its atomics 
 maximum or an integer sum, so the order of the threads changes no result.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 import triton
@@ -25,15 +25,15 @@ WORDS = tl.constexpr(8)
 class Pool(NamedTuple):
     """Arrays by proposal. One of the proposals of a bispan, its owner, stands for them all."""
 
-    capacity: Any
-    key: Any
-    score: Any  # float64 log weights; after merging, an owner holds the sum
-    top: Any  # by owner: the highest score
-    total: Any  # by owner: the sum of exp(score - top), in fixed point
-    table: Any  # a hash table of owners, two places a proposal
-    owner: Any  # int32, as are the rest
-    level: Any
-    entrants: Any  # two lists of owners, which the rounds of ranking write in turn
+    capacity: tl.tensor
+    key: tl.tensor
+    score: tl.tensor  # float64 log weights; after merging, an owner holds the sum
+    top: tl.tensor  # by owner: the highest score
+    total: tl.tensor  # by owner: the sum of exp(score - top), in fixed point
+    table: tl.tensor  # a hash table of owners, two places a proposal
+    owner: tl.tensor  # int32, as are the rest
+    level: tl.tensor
+    entrants: tl.tensor  # two lists of owners, which the rounds of ranking write in turn
 
 
 def pool_scratch(like: Tensor, capacity: int) -> Tensor:

@@ -27,14 +27,14 @@ LOG_ZERO = tl.constexpr(-torch.inf)
 
 
 class Items(NamedTuple):
-    """The items of a batch as tensors or, inside a kernel, those of one pair as pointers."""
+    """The items of a batch. In a kernel they are one pair's, with pointers for the tensors."""
 
-    keys: Any  # int64 [batch, slots]
-    first: Any  # int32 [rows + columns + 2]
-    blocks: Any  # exact charts, int32 [rows + 1, columns + 1]: the first slot of each shape
-    beam: Any
-    rows: Any  # the padded lengths
-    columns: Any
+    keys: Tensor  # int64 [batch, slots]
+    first: Tensor  # int32 [rows + columns + 2]
+    blocks: Tensor  # exact charts, int32 [rows + 1, columns + 1]: the first slot of each shape
+    beam: int
+    rows: int  # the padded lengths
+    columns: int
 
 
 def exact_slots(n: int, m: int) -> int:

@@ -30,22 +30,22 @@ SLOT_BYTES = 16
 
 
 class Edge(NamedTuple):
-    alive: Any  # the rule applies, and the chart holds its children
-    rule: Any
-    place: Any  # of the rule in `Rules.flatten()`
-    left: Any  # slots, or MISSING where the rule has no such child
-    right: Any
+    alive: tl.tensor  # the rule applies, and the chart holds its children
+    rule: tl.tensor
+    place: tl.tensor  # of the rule in `Rules.flatten()`
+    left: tl.tensor  # slots, or MISSING where the rule has no such child
+    right: tl.tensor
 
 
 class Chart(NamedTuple):
     """One pair's lengths and arrays."""
 
-    n: Any
-    m: Any
-    weights: Any
-    inside: Any
-    posterior: Any  # under max, the number of the item's best edge
-    single: Any  # whether float32 is precise enough for exp
+    n: tl.tensor
+    m: tl.tensor
+    weights: tl.tensor
+    inside: tl.tensor
+    posterior: tl.tensor  # under max, the number of the item's best edge
+    single: tl.tensor  # whether float32 is precise enough for exp
 
 
 def parse(

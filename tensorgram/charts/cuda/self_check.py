@@ -45,9 +45,11 @@ def difference(
 ) -> str | None:
     """The first result that differs from the definition of each pair on its own, in float64."""
     tolerance = TOLERANCE[weights.pair.dtype]
+    assert found.counts is not None and found.nodes is not None
     for row, (n, m) in enumerate(lengths.tolist()):
         alone = _one_pair(weights, row, n, m)
         defined = torch_backend.parse(grammar, alone, lengths[row, None], search, True, True)
+        assert defined.counts is not None and defined.nodes is not None
         results = {
             "log Z": (found.log_z[row].cpu(), defined.log_z[0]),
             "counts": (_one_pair(found.counts, row, n, m).flatten(), defined.counts.flatten()),

@@ -9,7 +9,7 @@ from tensorgram import simd
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch, leave_unbalanced
 from tensorgram.charts.cpu.buckets import Candidates, unpack
-from tensorgram.charts.cpu.job import Job, deal, row_of, write_node
+from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of, write_node
 from tensorgram.charts.itg.cpu_search import (
     NONE,
     Edges,
@@ -20,7 +20,6 @@ from tensorgram.charts.itg.cpu_search import (
     terminal,
 )
 from tensorgram.charts.itg.rules import BRACKETINGS, LAYOUT, PAIR, SOURCE, STRAIGHT, TARGET
-from tensorgram.charts.rules import Rules
 from tensorgram.jit import inline, kernel
 
 KINDS = LAYOUT[:2]
@@ -61,7 +60,13 @@ def run(job: Job, beam: int, lookahead: bool) -> None:
 
 @inline
 def _load(
-    weights: Rules, n: int, m: int, columns: int, lookahead: bool, items: Items, scales: Balance
+    weights: RuleArrays,
+    n: int,
+    m: int,
+    columns: int,
+    lookahead: bool,
+    items: Items,
+    scales: Balance,
 ) -> float:
     """Set the rule weights, and return what to add to the log of a rescaled Z."""
     straight, inverted = np.float64(weights.structure[0]), np.float64(weights.structure[1])
@@ -95,7 +100,9 @@ def _root(items: Items, n: int, m: int) -> int:
 
 
 @inline
-def _count_rules(counts: Rules, columns: int, items: Items, edges: Edges, n: int, m: int) -> None:
+def _count_rules(
+    counts: RuleArrays, columns: int, items: Items, edges: Edges, n: int, m: int
+) -> None:
     for item in range(items.first[n + m + 1]):
         items.outside[item] = 0.0
     root = _root(items, n, m)

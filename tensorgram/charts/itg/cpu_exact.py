@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from tensorgram import simd
 from tensorgram.charts.cpu import lanes
 from tensorgram.charts.cpu.balance import Balance
-from tensorgram.charts.cpu.job import Job, write_node
+from tensorgram.charts.cpu.job import Job, RuleArrays, write_node
 from tensorgram.charts.cpu.lanes import (
     Group,
     add_to,
@@ -36,7 +36,6 @@ from tensorgram.charts.itg.rules import (
     STRAIGHT,
     TARGET,
 )
-from tensorgram.charts.rules import Rules
 from tensorgram.jit import inline, kernel
 from tensorgram.simd import LANES, MAX, SUM, Lanes, Pointer, add_product, fma, load, offset, store
 
@@ -91,7 +90,7 @@ def _in_block(a: int, b: int) -> int:
 
 
 @inline
-def _inside_gaps(semiring: bool | None, chart: Chart, weights: Rules, either: Lanes) -> None:
+def _inside_gaps(semiring: bool | None, chart: Chart, weights: RuleArrays, either: Lanes) -> None:
     lanes.clear(chart.inside, chart.size // LANES)
     for u in range(chart.m - 1, -1, -1):
         store(chart.inside, _cell(chart, u, u + 1), load(weights.target, singleton_at(u, 1)))
@@ -127,7 +126,7 @@ def _sum_children(
 
 @inline
 def _finish_inside_block(
-    semiring: bool | None, chart: Chart, weights: Rules, here: Pointer, row: int, column: int
+    semiring: bool | None, chart: Chart, weights: RuleArrays, here: Pointer, row: int, column: int
 ) -> None:
     """Add the partial sums, and the gaps that join two cells of this same block."""
     straight, inverted = load(weights.structure, 0), load(weights.structure, LANES)
@@ -150,7 +149,7 @@ def _finish_inside_block(
 
 
 @inline
-def _inside(semiring: bool | None, chart: Chart, weights: Rules) -> None:
+def _inside(semiring: bool | None, chart: Chart, weights: RuleArrays) -> None:
     straight, inverted = load(weights.structure, 0), load(weights.structure, LANES)
     _inside_gaps(semiring, chart, weights, add_product(semiring, straight, inverted, 1.0))
     for s in range(chart.n - 1, -1, -1):
@@ -204,7 +203,7 @@ def _sum_parents(chart: Chart, s: int, t: int, row: int, column: int) -> None:
 
 @inline
 def _finish_outside_block(
-    chart: Chart, weights: Rules, slopes: Rules, matrix: int, row: int, column: int
+    chart: Chart, weights: RuleArrays, slopes: RuleArrays, matrix: int, row: int, column: int
 ) -> None:
     """Add the partial sums and the parents within this block, which on entry holds root seeds."""
     straight, inverted = load(weights.structure, 0), load(weights.structure, LANES)
@@ -237,7 +236,7 @@ def _finish_outside_block(
 
 
 @inline
-def _outside_matrix(chart: Chart, weights: Rules, slopes: Rules, s: int, t: int) -> None:
+def _outside_matrix(chart: Chart, weights: RuleArrays, slopes: RuleArrays, s: int, t: int) -> None:
     matrix, m = _matrix(chart, s, t), chart.m
     for row in range(chart.last + 1):
         for column in range(chart.last, row - 1, -1):
@@ -277,7 +276,7 @@ def _outside(job: Job, rows: NDArray[np.int64], chart: Chart, group: Group) -> N
 
 @inline
 def _best_split(
-    chart: Chart, weights: Rules, lane: int, s: int, t: int, u: int, v: int
+    chart: Chart, weights: RuleArrays, lane: int, s: int, t: int, u: int, v: int
 ) -> tuple[int, int, int]:
     if t - s + v - u == 1:
         return SOURCE if s < t else TARGET, s, u
@@ -299,7 +298,7 @@ def _best_split(
 
 
 @inline
-def _trace_best(job: Job, row: int, lane: int, chart: Chart, weights: Rules) -> None:
+def _trace_best(job: Job, row: int, lane: int, chart: Chart, weights: RuleArrays) -> None:
     """Expand the nodes breadth first; the output is its own queue."""
     nodes = job.nodes[row]
     write_node(nodes, 0, PAIR, (0, job.lengths[row, 0], 0, job.lengths[row, 1]))

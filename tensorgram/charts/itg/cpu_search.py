@@ -7,39 +7,44 @@ for its bucket. Only the edges into kept items stay, in order of their buckets.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from tensorgram.charts.bispans import BITS, FIELD
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.buckets import Candidates, merge, pack, unpack
 from tensorgram.charts.itg.rules import PAIR, SOURCE, TARGET
 from tensorgram.jit import inline
+from tensorgram.simd import Buffer
 
 NONE = -1
 
 
 class Items(NamedTuple):
-    key: Any
-    inside: Any
-    outside: Any
-    leaf: Any  # a terminal's own rule weight
-    best_edge: Any
-    first: Any  # by bucket: the first kept item
-    first_edge: Any
-    log_scale: Any
-    binary: Any  # the weights of the straight and inverted rule
-    factor: Any  # by edge kind: the rule's weight and the change of scale, for one bucket
-    corner_head: Any  # [n + 1, m + 1, 4]: lists that run through corner_next
-    corner_next: Any  # [item, 4]
-    pending_head: Any  # by bucket
-    pending_count: Any
+    key: Buffer[np.int64]
+    inside: Buffer[np.float64]
+    outside: Buffer[np.float64]
+    leaf: Buffer[np.float64]  # a terminal's own rule weight
+    best_edge: Buffer[np.int32]
+    first: Buffer[np.int64]  # by bucket: the first kept item
+    first_edge: Buffer[np.int64]
+    log_scale: Buffer[np.float64]
+    binary: Buffer[np.float64]  # the weights of the straight and inverted rule
+    factor: Buffer[
+        np.float64
+    ]  # by edge kind: the rule's weight and the change of scale, for one bucket
+    corner_head: Buffer[np.int32]  # [n + 1, m + 1, 4]: lists that run through corner_next
+    corner_next: Buffer[np.int32]  # [item, 4]
+    pending_head: Buffer[np.int32]  # by bucket
+    pending_count: Buffer[np.int32]
 
 
 class Edges(NamedTuple):
-    parent: Any  # while pending, the next edge of the same bucket
-    left: Any
-    right: Any
-    kind: Any  # 2 * length of the left child + 1 if inverted
+    parent: Buffer[np.int32]  # while pending, the next edge of the same bucket
+    left: Buffer[np.int32]
+    right: Buffer[np.int32]
+    kind: Buffer[np.int16]  # 2 * length of the left child + 1 if inverted
 
 
 class Bucket(NamedTuple):

@@ -5,7 +5,7 @@ target singletons and word pairs. Then come `beam` slots for each bucket from 2 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 import triton
@@ -34,11 +34,11 @@ NEIGHBOURS = 2
 class Beam(NamedTuple):
     """One pair's search."""
 
-    items: Any
-    inside: Any
-    binary: Any  # the weights of the straight and the inverted rule
-    pool: Any
-    grid: Any  # slots for one kind of terminal
+    items: Items
+    inside: tl.tensor
+    binary: tl.tensor  # the weights of the straight and the inverted rule
+    pool: buckets.Pool
+    grid: tl.tensor  # slots for one kind of terminal
 
 
 def slot_count(n: int, m: int, beam: int) -> int:

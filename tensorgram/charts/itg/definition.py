@@ -11,11 +11,12 @@ from tensorgram.charts.bispans import ONE, ZERO, pack, unpack
 from tensorgram.charts.forest import Bucket, Forest
 from tensorgram.charts.itg import rules as itg
 from tensorgram.charts.rules import NO_RULE, Rules, Search
+from tensorgram.shapes import Float, Int
 
-Items = tuple[Tensor, Tensor]  # keys and inside log weights, [batch, items]
+Items = tuple[Int[Tensor, "batch items"], Float[Tensor, "batch items"]]  # keys, inside log weights
 
 
-def forest(weights: Rules, lengths: Tensor, search: Search) -> Forest:
+def forest(weights: Rules, lengths: Int[Tensor, "batch 2"], search: Search) -> Forest:
     """Costs O(n^3 m^3) when exact and O(beam * n m (n + m)) when pruned. Padding must be -inf."""
     _, n, m, _ = weights.pair.shape
     if search.beam is None:
@@ -32,7 +33,13 @@ def forest(weights: Rules, lengths: Tensor, search: Search) -> Forest:
     return Forest(itg.LAYOUT, buckets, n + m, weights, lengths)
 
 
-def _bucket(keys: Tensor, shorter: Tensor, length: int, n: int, m: int) -> Bucket:
+def _bucket(
+    keys: Int[Tensor, "batch items"],
+    shorter: Int[Tensor, "batch shorter_items"],
+    length: int,
+    n: int,
+    m: int,
+) -> Bucket:
     """Give each item its leaf rule, and both binary rules at every split into kept items."""
     s, t, u, v = unpack(keys[..., None])
     widths = range(max(0, length - m), min(n, length) + 1)
@@ -71,7 +78,9 @@ def _folded(weights: Rules) -> Rules:
     )
 
 
-def _beam(weights: Rules, lengths: Tensor, beam: int) -> list[Tensor]:
+def _beam(
+    weights: Rules, lengths: Int[Tensor, "batch 2"], beam: int
+) -> list[Int[Tensor, "batch items"]]:
     """Go bottom-up, keeping each bucket's items of highest inside weight.
 
     Bispans of at most one token a side are terminals. They are all kept, beside the beam.
@@ -126,7 +135,12 @@ def _beam(weights: Rules, lengths: Tensor, beam: int) -> list[Tensor]:
     return kept
 
 
-def _joined(left: Items, right: Items, straight: Tensor, inverted: Tensor) -> Items:
+def _joined(
+    left: Items,
+    right: Items,
+    straight: Float[Tensor, "batch 1"],
+    inverted: Float[Tensor, "batch 1"],
+) -> Items:
     """Combine every left item with every right item that it touches."""
     # [batch, left items, right items]
     s, i, left_u, left_v = unpack(left[0][:, :, None])
@@ -139,7 +153,12 @@ def _joined(left: Items, right: Items, straight: Tensor, inverted: Tensor) -> It
 
 
 def _extended(
-    items: Items, size: tuple[int, int], grid: Tensor, on_right: bool, inverts: bool, rule: Tensor
+    items: Items,
+    size: tuple[int, int],
+    grid: Float[Tensor, "batch rows columns"],
+    on_right: bool,
+    inverts: bool,
+    rule: Float[Tensor, "batch 1"],
 ) -> Items:
     """Combine each item with the terminal of that size at one of its corners."""
     s, t, u, v = unpack(items[0])

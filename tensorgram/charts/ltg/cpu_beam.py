@@ -7,7 +7,7 @@ a candidate, kept or not; a dropped candidate has backward weight zero, as has i
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,29 +16,28 @@ from tensorgram import simd
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch, leave_unbalanced
 from tensorgram.charts.cpu.buckets import Candidates, merge, pack, unpack
-from tensorgram.charts.cpu.job import Job, deal, row_of, write_node
+from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of, write_node
 from tensorgram.charts.ltg.rules import KEY_STEPS, LAYOUT, STEPS, STOP
-from tensorgram.charts.rules import Rules
 from tensorgram.jit import inline, kernel
-from tensorgram.simd import LANES, exp, load, store
+from tensorgram.simd import LANES, Buffer, exp, load, store
 
 KINDS = LAYOUT[:2]
 
 
 class Beam(NamedTuple):
-    first: Any  # by bucket
-    shrink: Any
-    key: Any  # by item
-    forward: Any
-    candidate: Any
-    pair_weight: Any  # by edge
-    pair_child: Any
-    alone_weight: Any
-    alone_child: Any
-    backward: Any  # by candidate
-    best_rule: Any
-    source_alone: Any  # rescaled singleton weights
-    target_alone: Any
+    first: Buffer[np.int64]  # by bucket
+    shrink: Buffer[np.float64]
+    key: Buffer[np.int64]  # by item
+    forward: Buffer[np.float64]
+    candidate: Buffer[np.int32]
+    pair_weight: Buffer[np.float64]  # by edge
+    pair_child: Buffer[np.int32]
+    alone_weight: Buffer[np.float64]
+    alone_child: Buffer[np.int32]
+    backward: Buffer[np.float64]  # by candidate
+    best_rule: Buffer[np.int8]
+    source_alone: Buffer[np.float64]  # rescaled singleton weights
+    target_alone: Buffer[np.float64]
 
 
 def beam_bytes(n: int, m: int, beam: int) -> int:
@@ -62,7 +61,7 @@ def run(job: Job, beam: int, lookahead: bool) -> None:
 
 
 @inline
-def _weigh_edges(weights: Rules, columns: int, at: Beam, scales: Balance, k: int) -> None:
+def _weigh_edges(weights: RuleArrays, columns: int, at: Beam, scales: Balance, k: int) -> None:
     """Read only the weights that the kept items touch: the search stays linear in the length."""
     for item in range(at.first[k + 1], at.first[k]):
         s, t, u, v = unpack(at.key[item])
@@ -104,7 +103,7 @@ def _propose(at: Beam, found: Candidates, bits: int, ids: int, base: int, k: int
 
 @inline
 def _search(
-    weights: Rules,
+    weights: RuleArrays,
     shape: tuple[int, int, int],
     beam: int,
     at: Beam,
@@ -156,7 +155,7 @@ def _start_backward(at: Beam, used: int, value: float) -> None:
 
 
 @inline
-def _count_rules(counts: Rules, columns: int, at: Beam, top: int, used: int) -> None:
+def _count_rules(counts: RuleArrays, columns: int, at: Beam, top: int, used: int) -> None:
     """The backward pass, scaled so that forward * edge * backward is the edge's posterior."""
     _start_backward(at, used, 1.0 / _stopping_weight(at))
     for k in range(1, top + 1):

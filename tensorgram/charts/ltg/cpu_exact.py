@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tensorgram import simd
 from tensorgram.charts.cpu import lanes
 from tensorgram.charts.cpu.balance import Balance
-from tensorgram.charts.cpu.job import Job, write_node
+from tensorgram.charts.cpu.job import Job, RuleArrays, write_node
 from tensorgram.charts.cpu.lanes import (
     Group,
     add_to,
@@ -23,7 +23,6 @@ from tensorgram.charts.cpu.lanes import (
     span_index,
 )
 from tensorgram.charts.ltg.rules import LAYOUT, STEPS, STOP
-from tensorgram.charts.rules import Rules
 from tensorgram.jit import inline, kernel
 from tensorgram.simd import LANES, MAX, SUM, Pointer, add_product, fma, load, offset, store
 
@@ -53,7 +52,7 @@ def _row(plane: Pointer, u: int, m: int) -> Pointer:
 
 @inline
 def _inside_plane(
-    semiring: bool | None, chart: Pointer, weights: Rules, s: int, t: int, n: int, m: int
+    semiring: bool | None, chart: Pointer, weights: RuleArrays, s: int, t: int, n: int, m: int
 ) -> None:
     plane = _plane(chart, s, t, n, m)
     no_first, no_last = _plane(chart, s + 1, t, n, m), _plane(chart, s, t - 1, n, m)
@@ -89,7 +88,7 @@ def _inside_plane(
 
 
 @inline
-def _inside(semiring: bool | None, chart: Pointer, weights: Rules, n: int, m: int) -> None:
+def _inside(semiring: bool | None, chart: Pointer, weights: RuleArrays, n: int, m: int) -> None:
     lanes.clear(_plane(chart, -1, 0, n, m), span_index(m, m, m) + 1)
     for s in range(n, -1, -1):
         for t in range(s, n + 1):
@@ -98,7 +97,14 @@ def _inside(semiring: bool | None, chart: Pointer, weights: Rules, n: int, m: in
 
 @inline
 def _outside_plane(
-    chart: Pointer, weights: Rules, slopes: Rules, seeds: Pointer, s: int, t: int, n: int, m: int
+    chart: Pointer,
+    weights: RuleArrays,
+    slopes: RuleArrays,
+    seeds: Pointer,
+    s: int,
+    t: int,
+    n: int,
+    m: int,
 ) -> None:
     """Pull each cell's outside weight from its eight parents, and credit the rules between."""
     plane = _plane(chart, s, t, n, m)
@@ -161,7 +167,7 @@ def _outside(
 
 @inline
 def _trace_best(
-    job: Job, row: int, lane: int, chart: Pointer, weights: Rules, n: int, m: int
+    job: Job, row: int, lane: int, chart: Pointer, weights: RuleArrays, n: int, m: int
 ) -> None:
     s, t, u, v = 0, job.lengths[row, 0], 0, job.lengths[row, 1]
     place = 0

@@ -8,9 +8,10 @@ from tensorgram.charts.balance import balanced
 from tensorgram.charts.forest import Bucket, Forest
 from tensorgram.charts.ltg.rules import KEY_STEPS, LAYOUT, STOP
 from tensorgram.charts.rules import NO_RULE, Rules, Search
+from tensorgram.shapes import Int
 
 
-def forest(weights: Rules, lengths: Tensor, search: Search) -> Forest:
+def forest(weights: Rules, lengths: Int[Tensor, "batch 2"], search: Search) -> Forest:
     """Costs O(n^2 m^2) when exact and O(beam * (n + m)) when pruned. Padding must be -inf."""
     _, n, m, _ = weights.pair.shape
     steps = torch.tensor(KEY_STEPS, device=lengths.device)
@@ -32,8 +33,10 @@ def forest(weights: Rules, lengths: Tensor, search: Search) -> Forest:
     return Forest(LAYOUT, buckets, 2, weights, lengths)
 
 
-def _applicable_rules(keys: Tensor, length: int) -> Tensor:
-    """[batch, items, 8]: each peeling rule's number, or NO_RULE where its token is missing."""
+def _applicable_rules(
+    keys: Int[Tensor, "batch items"], length: int
+) -> Int[Tensor, "batch items 8"]:
+    """Each peeling rule's number, or NO_RULE where its token is missing."""
     s, t, u, v = bispans.unpack(keys[..., None])
     rule = torch.arange(STOP, device=keys.device)
     takes_source, takes_target = rule < 6, (rule < 4) | (rule >= 6)
@@ -41,7 +44,9 @@ def _applicable_rules(keys: Tensor, length: int) -> Tensor:
     return torch.where(applies & (keys[..., None] != bispans.vacant(length)), rule, NO_RULE)
 
 
-def _beam(weights: Rules, lengths: Tensor, beam: int, steps: Tensor) -> list[Tensor]:
+def _beam(
+    weights: Rules, lengths: Int[Tensor, "batch 2"], beam: int, steps: Tensor
+) -> list[Int[Tensor, "batch items"]]:
     """Go top-down, keeping each bucket's items of highest forward weight."""
     _, n, m, _ = weights.pair.shape
     flat = weights.flatten()

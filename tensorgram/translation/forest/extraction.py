@@ -57,8 +57,8 @@ class _Counted(NamedTuple):
 
     outlines: Ids
     targets: Keys
-    counts: NDArray[Any]
-    pairs: NDArray[Any]  # how many hold it
+    counts: NDArray[np.number]
+    pairs: NDArray[np.number]  # how many hold it
     source_weights: NDArray[np.float32]  # ln lex(f|e)
     target_weights: NDArray[np.float32]
     has_words: NDArray[np.bool_]  # in its source

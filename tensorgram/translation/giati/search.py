@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tensorgram.jit import inline, kernel
 from tensorgram.translation.giati.transducer import ROOT, Graph
-from tensorgram.translation.numbering import ABSENT, Ids
+from tensorgram.translation.numbering import ABSENT, Ids, Records
 
 PATH = np.dtype([("score", "f8"), ("state", "i4"), ("symbol", "i4"), ("previous", "i8")])
 #: A source phrase of `length` words in the text, which the symbols `first : stop` read.
@@ -22,7 +22,7 @@ class Matches(NamedTuple):
     """`phrases[offsets[k] : offsets[k + 1]]` end with token k. One of them has length 1."""
 
     offsets: NDArray[np.int64]
-    phrases: NDArray[Any]
+    phrases: Records
 
 
 class Search(NamedTuple):

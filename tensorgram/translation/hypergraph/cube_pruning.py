@@ -18,7 +18,7 @@ from tensorgram.translation.hypergraph.language_model import TargetModel, stays_
 from tensorgram.translation.hypergraph.model import LogLinear
 from tensorgram.translation.lm.automaton import NO_HISTORY, advance, sentence_start
 from tensorgram.translation.lm.model import END
-from tensorgram.translation.numbering import ABSENT, Ids, home_slot
+from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot
 
 _STATE_FIELDS = [
     ("score", "f8"),
@@ -38,7 +38,7 @@ _LIKELY_POPS = 1000  # room for more at each node is made only when it runs out
 
 
 class _Chart(NamedTuple):
-    items: NDArray[Any]
+    items: Records
     left_words: Ids  # [items, most left words]
     ranked: Ids  # [items]: each node's items, best first
     offsets: NDArray[np.int64]  # [nodes + 1], into `items` and `ranked`
@@ -48,8 +48,8 @@ class _Chart(NamedTuple):
 class _Queue(NamedTuple):
     """One node's candidates. The heap also holds ~edge for an edge that is not yet scored."""
 
-    heap: NDArray[Any]
-    candidates: NDArray[Any]
+    heap: Records
+    candidates: Records
     left_words: Ids  # [candidates, most left words]
     ranks: Ids  # [candidates, most tails]
 

@@ -14,7 +14,7 @@ from tensorgram.jit import inline, kernel
 from tensorgram.translation.decoding import NBest
 from tensorgram.translation.hypergraph.graph import Hypergraph, with_edges
 from tensorgram.translation.hypergraph.model import LogLinear
-from tensorgram.translation.numbering import ABSENT, Ids, home_slot, offsets_of
+from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot, offsets_of
 
 _LINKS = ("edge", "pivot", "next", "left", "right", "words", "edges")
 DERIVATION = np.dtype(
@@ -32,8 +32,8 @@ class _Forest(NamedTuple):
     scores: NDArray[np.float64]
     symbols: Ids
     offsets: NDArray[np.int64]
-    nodes: NDArray[Any]
-    derivations: NDArray[Any]
+    nodes: Records
+    derivations: Records
     children: Ids  # [derivations, most tails]
     seen: NDArray[np.int64]  # a hash set of (node, string); 0 is empty
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from tensorgram.jit import inline, kernel
 from tensorgram.translation.lm.model import BEGIN, END, UNKNOWN, NgramModel
-from tensorgram.translation.numbering import ABSENT, Ids, home_slot, word_ids
+from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot, word_ids
 
 STATE = np.dtype([("followers", "i8"), ("backoff", "f4"), ("shorter", "i4")], align=True)
 ARC = np.dtype([("key", "i8"), ("score", "f4"), ("state", "i4")], align=True)
@@ -26,9 +26,9 @@ LN_10 = math.log(10)
 class Automaton(NamedTuple):
     """Scores are natural logarithms."""
 
-    states: NDArray[Any]
-    arcs: NDArray[Any]
-    unigrams: NDArray[Any]  # the arcs of NO_HISTORY, by word
+    states: Records
+    arcs: Records
+    unigrams: Records  # the arcs of NO_HISTORY, by word
 
 
 def build_automaton(model: NgramModel) -> Automaton:

@@ -12,6 +12,7 @@ from tensorgram.translation.lm.model import SPECIAL_WORDS, UNKNOWN
 from tensorgram.translation.numbering import (
     ABSENT,
     Ids,
+    Records,
     best_first,
     concatenated_ranges,
     offsets_of,
@@ -44,10 +45,10 @@ class Options(NamedTuple):
     """Source phrase p owns `options[offsets[p] : offsets[p + 1]]`."""
 
     offsets: NDArray[np.int64]
-    options: NDArray[Any]
+    options: Records
     ranked: Ids  # [3, options]: each phrase's options, best first in each orientation
     futures: NDArray[np.float64]  # [phrases]: the best score that each can hope for
-    words: NDArray[Any]
+    words: Records
 
 
 class Inventory:

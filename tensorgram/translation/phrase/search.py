@@ -18,7 +18,7 @@ from tensorgram.jit import inline, kernel
 from tensorgram.translation.heap import ENTRY, drop_top, push, replace_top
 from tensorgram.translation.lm.automaton import Automaton, advance, sentence_start
 from tensorgram.translation.lm.model import END
-from tensorgram.translation.numbering import ABSENT, Ids, home_slot
+from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot
 from tensorgram.translation.phrase.coverage import cover, fill_futures, future_of, orientation
 from tensorgram.translation.phrase.options import Options, score_in_context
 from tensorgram.translation.tables.extraction import MONOTONE, OTHER
@@ -60,12 +60,12 @@ class Search(NamedTuple):
 class _Work(NamedTuple):
     spans: Ids
     futures: NDArray[np.float64]
-    lattice: NDArray[Any]
+    lattice: Records
     stacks: Ids  # [words + 1, stack_size]
     stack_sizes: Ids
-    candidates: NDArray[Any]
-    heap: NDArray[Any]
-    popped: NDArray[Any]  # a heap of the current stack's hypotheses
+    candidates: Records
+    heap: Records
+    popped: Records  # a heap of the current stack's hypotheses
     table: Ids  # for recombination: the worst so far of each list
 
 

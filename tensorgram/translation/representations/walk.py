@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from tensorgram.jit import inline, kernel
 from tensorgram.translation.lm.automaton import Automaton, advance, sentence_start
 from tensorgram.translation.lm.model import END
-from tensorgram.translation.numbering import ABSENT, Ids, home_slot, number_keys, pair_keys
+from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot, number_keys, pair_keys
 from tensorgram.translation.representations.network import EPSILON, Acceptor, Network, acceptor_of
 
 # A row's key is (entry, state, history) for an item, (_ENTRY, start state, history) for an entry,
@@ -38,7 +38,7 @@ class Scorer(NamedTuple):
 class _Machine(NamedTuple):
     start: int
     offsets: NDArray[np.int64]
-    arcs: NDArray[Any]
+    arcs: Records
     finals: NDArray[np.float32]
     callees: Ids  # [cells]: the start state of each
     returns: NDArray[np.int64]  # [states]: the closing parentheses that leave each
@@ -47,7 +47,7 @@ class _Machine(NamedTuple):
 class _Tables(NamedTuple):
     rows: Ids  # [rows, 6]
     slots: Ids
-    queries: NDArray[Any]  # with EPSILON for the end of the sentence
+    queries: Records  # with EPSILON for the end of the sentence
     sizes: NDArray[np.int64]  # of `rows` and `queries`
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.translation.numbering import ABSENT
+from tensorgram.translation.numbering import ABSENT, Records
 
 HUB = 0
 ARC = np.dtype(
@@ -33,7 +33,7 @@ TokenSets = NDArray[np.int64]  # [sets, width]: token t is bit t % 64 of column 
 
 
 class TargetAutomaton(NamedTuple):
-    arcs: NDArray[Any]  # sorted by word
+    arcs: Records  # sorted by word
     values: NDArray[np.float32]  # [arcs, features]
     bigrams: NDArray[np.float32]  # [words, words]; empty unless it is a σ-automaton
     #: [arcs]: the tokens of each one's phrase, which the phrase's first arc consumes. Of width 0

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tensorgram.jit import inline
 from tensorgram.translation.heap import push, replace_top
-from tensorgram.translation.numbering import ABSENT, Ids, home_slot
+from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot
 from tensorgram.translation.sigma.automaton import HUB, TokenSets
 
 #: `left` and `right` are ABSENT in a piece without words.
@@ -40,12 +40,12 @@ class Guide(NamedTuple):
 
 
 class Chart(NamedTuple):
-    pieces: NDArray[Any]
+    pieces: Records
     tokens: TokenSets  # [pieces]
     offsets: NDArray[np.int64]  # [cells + 1], into `pieces`
     complete: NDArray[np.int64]  # [edges, 2]: the range of prefixes that have all its steps
     table: Ids
-    heap: NDArray[Any]
+    heap: Records
 
 
 @inline
