@@ -15,6 +15,7 @@ from tensorgram.compile_clock import COMPILE_CLOCK
 from tensorgram.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_KERNELS = 2.0  # of work; after a longer gap, the compiling counts as done
 
 
 def say(message: str, stream: TextIO | None = None) -> None:
@@ -53,6 +54,7 @@ class ConsoleProgress(Progress, ABC):
         self._lock = threading.Lock()
         self._in_compiling_step = False
         self._compile_seconds_before = 0.0
+        self._last_compiled = 0.0  # in working time
 
     @abstractmethod
     def _write(self, line: str) -> None: ...
@@ -63,7 +65,7 @@ class ConsoleProgress(Progress, ABC):
 
     @contextmanager
     def compiling_shown(self) -> Iterator[None]:
-        """The kernels that compile between two other steps or notes make one step."""
+        """The kernels that compile with no other line between them make one step."""
         self._compile_seconds_before = COMPILE_CLOCK.finished_seconds() or 0.0
         try:
             with COMPILE_CLOCK.watched(self._begin_compiling_step):
@@ -73,6 +75,7 @@ class ConsoleProgress(Progress, ABC):
 
     def _begin_compiling_step(self) -> None:
         with self._lock:
+            self._last_compiled = COMPILE_CLOCK.working_time()
             if not self._in_compiling_step:
                 self._in_compiling_step = True
                 self._write("Compiling kernels on their first use")
@@ -99,7 +102,6 @@ def _tqdm() -> Any:
 class BarProgress(ConsoleProgress):
     @contextmanager
     def task(self, label: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
-        self._end_compiling_step()
         scaled = total is None or total >= 1000
         shown = unit if unit == "B" else f" {_plural(unit)}"
         # tqdm draws nothing on a terminal that reports no size, as those of containers can.
@@ -112,6 +114,8 @@ class BarProgress(ConsoleProgress):
 
             def advance(amount: int) -> None:
                 raise_if_stopped()
+                if COMPILE_CLOCK.working_time() - self._last_compiled > _SECONDS_BETWEEN_KERNELS:
+                    self._end_compiling_step()
                 with bar.get_lock():
                     bar.update(amount)
 
@@ -125,7 +129,6 @@ class BarProgress(ConsoleProgress):
 class LineProgress(ConsoleProgress):
     @contextmanager
     def task(self, label: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
-        self._end_compiling_step()
         started = last_line = COMPILE_CLOCK.working_time()
         done = 0
         lock = threading.Lock()

@@ -54,8 +54,9 @@ def test_compiling_is_one_step_that_the_task_leaves_out(machine, capsys):
     progress = console.console_progress()
     machine.compile(100)  # before the run
     with progress.compiling_shown():
+        machine.compile(5)
         with progress.task("Iteration 1", 600, "pair") as advance:
-            machine.compile(20)
+            machine.compile(15)
             assert capsys.readouterr().err == "Compiling kernels on their first use\n"
             machine.work(2)
             machine.compile(15)
@@ -95,7 +96,7 @@ def test_a_bar_leaves_compiling_out(machine, monkeypatch, capsys):
         machine.compile(40)
         machine.work(2.5)
         advance(10)
-    shown = capsys.readouterr().err
-    assert "Compiling kernels on their first use\n" in shown
-    last_bar = shown.partition("Compiling: done in 40.0 s\n")[2].split("\r")[-1]
+        notes = re.findall(r"(Compiling.*)\n", capsys.readouterr().err)
+        assert notes == ["Compiling kernels on their first use", "Compiling: done in 40.0 s"]
+    last_bar = capsys.readouterr().err.split("\r")[-1]
     assert re.search(r"10/10 \[00:02<00:00, +4.0\d pairs/s", last_bar)
