@@ -7,13 +7,10 @@ import numpy as np
 from benchmarks.corpora import TEST_SETS
 from benchmarks.processes import data_folder, print_header, print_row
 from tensorgram.alignments.accuracy import GoldTally
-from tensorgram.alignments.decoding import parse_links
 from tensorgram.alignments.formats import MarkedLinks, read_gold
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.load import load_corpus
 from tensorgram.corpus.settings import DataSettings
-from tensorgram.estimators.guided import guide
-from tensorgram.estimators.guided.linking import ATTACH_BESIDE
 from tensorgram.estimators.guided.training import Estimator
 from tensorgram.estimators.interface import GRAMMAR
 from tensorgram.estimators.workspace import Ranks
@@ -35,18 +32,19 @@ def guided_parts(corpus: Corpus, gold: list[MarkedLinks], grammar: str) -> dict[
         linker = estimator.linker(shard)
         for batch in (shard.own[row : row + 1] for row in rows):
             decoded = linker.decode("viterbi", batch)
-            planes = linker.guide.run(batch, evidence=True).evidence
-            inner = slice(guide.BORDER, -guide.BORDER)
-            mean = planes[:, [guide.FORWARD, guide.REVERSE], inner, inner].mean(axis=1)
-            parse = parse_links(decoded.nodes.numpy(), work.chart.grammar.layout, batch.shape)
+            planes, threshold = linker.evidence(batch)[0].planes, linker.linking.constants.threshold
+            parse = work.links.parse_links(
+                decoded.nodes, work.chart.grammar.layout, *batch.shape[1:]
+            )
+            mean = (planes["forward"] + planes["reverse"]) / 2
             grids = {
-                "guide alone: the HMMs' mean posterior": mean > ATTACH_BESIDE,
-                "guide alone: with the link scorer": decoded.probabilities > ATTACH_BESIDE,
+                "guide alone: the HMMs' mean posterior": mean > threshold,
+                "guide alone: with the link scorer": decoded.probabilities > threshold,
             }
             if with_grammar:
                 grids = {f"both: {name} parse": parse, f"both: {name}, attached": decoded.linked}
             for label, grid in grids.items():
-                links = [(i, j) for i, j in np.argwhere(grid[0]).tolist()]
+                links = [(i, j) for i, j in grid[0].nonzero().tolist()]
                 tallies[label].add(int(corpus.lines[batch.pairs[0]]), links)
 
     with computing(settings, work.chart.backend):

@@ -1,5 +1,6 @@
 """The public corpora, by their places in the data folder that docs/benchmarks.md lays out."""
 
+import random
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -17,27 +18,35 @@ TEST_SETS = {
     "de-en": ("de-en/10k.en.gz", "de-en/10k.de.gz", "de-en/test.gold"),
 }
 HANSARDS_FULL = ("hansards/full.en.xz", "hansards/full.fr.xz", "hansards/test.gold")
+#: The only gold whose licence lets shipped weights be fitted to it.
+OPEN_GOLD = ("en-cs", "en-sv", "en-ja", "en-fr", "fi-grc")
 EUROPARL = ("europarl/max20.fr.gz", "europarl/max20.en.gz")
 
 
 @dataclass(frozen=True)
 class TuningSet:
-    """Text whose first lines have dev or trial gold. No test gold is read for it."""
+    """Text whose first lines have dev, trial or open gold. No test gold is read for it."""
 
     language: str
     source: list[str]
     target: list[str]
     gold: list[MarkedLinks]
 
-    def first(self, pairs: int) -> "TuningSet":
-        return TuningSet(self.language, self.source[:pairs], self.target[:pairs], self.gold)
+    def part(self, lines: slice) -> "TuningSet":
+        """Of a set with gold for every line."""
+        return TuningSet(self.language, self.source[lines], self.target[lines], self.gold[lines])
 
-    def swapped(self) -> "TuningSet":
-        gold = [
-            MarkedLinks(*(frozenset((j, i) for i, j in links) for links in line))
-            for line in self.gold
-        ]
-        return TuningSet(self.language, self.target, self.source, gold)
+
+def open_sets(data: Path) -> list[TuningSet]:
+    """Each in a fixed random order, so that any part of it is a fair sample."""
+    sets = []
+    for name in OPEN_GOLD:
+        stem, languages = data / "open-gold" / name, name.split("-")
+        sides = [read_lines(f"{stem}.{language}.gz") for language in languages]
+        pairs = list(zip(*sides, read_gold(f"{stem}.gold.gz"), strict=True))
+        random.Random(0).shuffle(pairs)
+        sets.append(TuningSet(languages[1], *map(list, zip(*pairs, strict=True))))
+    return sets
 
 
 def tuning_sets(data: Path, hansards_pairs: int = 10_000) -> list[TuningSet]:

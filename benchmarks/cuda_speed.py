@@ -1,25 +1,35 @@
 """Time the Triton kernels on a GPU, beside torch on that GPU and Numba on the CPU.
 
-python -m benchmarks.cuda_speed
+    python -m benchmarks.cuda_speed [--source FILE --target FILE]
+
+It then times the whole guided run on either device: on your text, or else on the synthetic demo.
 """
 
 import argparse
 import statistics
 import time
 from functools import partial
+from itertools import pairwise
 
 import torch
 from torch import Tensor
 
+from benchmarks.processes import print_header, print_row
 from tensorgram.charts.chart import Chart, choose_backend
 from tensorgram.charts.grammars import GRAMMARS, Grammar
 from tensorgram.charts.rules import Rules, Search
+from tensorgram.corpus.corpus import Corpus
+from tensorgram.corpus.load import load_corpus
+from tensorgram.corpus.settings import DataSettings
 from tensorgram.jit import thread_count
+from tensorgram.settings import Settings
+from tensorgram.training.loop import train
 
 #: Tokens a side, and the beam
 CASES = ((10, None), (20, None), (20, 25), (50, 25), (100, 25))
 BUDGET = 4 << 30  # bytes for the charts of one batch
 REPEATS = 3
+DEMO_PAIRS = 100_000
 
 
 def sentence_like(grammar: Grammar, pairs: int, size: int) -> Rules:
@@ -60,10 +70,44 @@ def compare(name: str, size: int, beam: int | None, pairs: int, device: torch.de
     return f"| {name} | {size} | {beam or 'inf'} | {' | '.join(times)} | {gap:.0e} |"
 
 
+def guided_run(corpus: Corpus, settings: Settings) -> tuple[list[float], set[tuple[int, ...]]]:
+    """Seconds for the guide's passes, the grammar's, decoding and all of it; and the links."""
+    train(load_corpus(DataSettings(size=100)), settings).decoder.inspect([0])  # compiles
+    start = time.perf_counter()
+    trained = train(corpus, settings)
+    decoding = time.perf_counter()
+    blocks = list(trained.decoder.blocks())
+    end = time.perf_counter()
+    passes = (sum(p["seconds"] for p in ps) for ps in (trained.guide_passes, trained.iterations))
+    links = {
+        (pair, *link)
+        for block in blocks
+        for pair, (first, stop) in enumerate(pairwise(block.offsets), block.first)
+        for link in block.links[first:stop].tolist()
+    }
+    return [*passes, end - decoding, end - start], links
+
+
+def compare_guided_runs(corpus: Corpus, others: dict[str, Settings]) -> None:
+    print(f"\nSeconds for the guided run on {len(corpus):,} pairs, once they are read.")
+    print_header("run", "guide", "grammar", "decoding", "whole", "links shared with Numba's")
+    reference = None
+    for name, settings in {"numba": Settings(device="cpu"), **others}.items():
+        seconds, links = guided_run(corpus, settings)
+        reference = reference or links
+        shared = len(links & reference) / max(1, len(links | reference))
+        print_row(name, *(f"{part:.1f}" for part in seconds), f"{shared:.2%}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=4096, help="the most pairs in a batch")
-    pairs = parser.parse_args().pairs
+    parser.add_argument("--source", help="text for the guided run")
+    parser.add_argument("--target", help="its translations")
+    given = parser.parse_args()
+    pairs = given.pairs
+    if bool(given.source) != bool(given.target):
+        parser.error("give both --source and --target, or neither")
     if pairs < 1:
         parser.error("--pairs must be at least 1")
     if not torch.cuda.is_available():
@@ -79,6 +123,10 @@ def main() -> None:
     for name in GRAMMARS:
         for size, beam in CASES:
             print(compare(name, size, beam, pairs, device), flush=True)
+    data = DataSettings(
+        "files" if given.source else "demo", given.source, given.target, size=DEMO_PAIRS
+    )
+    compare_guided_runs(load_corpus(data), {"triton": Settings(device=str(device))})
 
 
 if __name__ == "__main__":

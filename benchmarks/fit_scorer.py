@@ -1,109 +1,101 @@
-"""Fit the guided estimator's link scorer on the dev and trial gold, and write scorer.json.
+"""Fit the guide's link scorer to the open gold, and write it into the package.
 
     python -m benchmarks.fit_scorer DATA
 
 It first fits without each language in turn and prints that language's AER, which is the fair
-estimate for a language that the scorer has not seen.
+estimate for a language that the scorer has not seen. The dev gold is only scored.
 """
 
-import json
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
 
-import numpy as np
 import torch
-from torch import Tensor
 
-from benchmarks.corpora import TuningSet, tuning_sets
-from benchmarks.processes import data_folder
+from benchmarks.corpora import TuningSet, open_sets, tuning_sets
+from benchmarks.processes import data_folder, print_header, print_row
 from tensorgram.corpus.load import corpus_from_sentences
-from tensorgram.estimators.guided import scorer
-from tensorgram.estimators.guided.linking import ATTACH_BESIDE
+from tensorgram.estimators.guided.examples import guide_examples
+from tensorgram.estimators.guided.recipe import Recipe
 from tensorgram.estimators.guided.training import Estimator
 from tensorgram.estimators.interface import GRAMMAR
 from tensorgram.estimators.workspace import Ranks
+from tensorgram.evidence.guide.constants import GuideConstants
+from tensorgram.linking import fitting
+from tensorgram.linking.cpu_scorer import INPUTS
+from tensorgram.linking.fitting import Example, Plan
+from tensorgram.linking.linking import WEIGHTS, Linking
+from tensorgram.linking.links import LinkingConstants
+from tensorgram.linking.scorer import CellScorer
 from tensorgram.progress import SILENT
 from tensorgram.settings import Settings
+from tensorgram.storage import write_stored
 from tensorgram.training.devices import workspace
 
-STEPS, DECAY = 4000, 1e-3
-POSSIBLE_WEIGHT = 0.2  # a possible link hardly counts for or against
+CONSTANTS = LinkingConstants(even=0.38, beside=0.44, apart=0.6, anywhere=0.7, threshold=0.45)
+PLAN = Plan(epochs=8, rate=0.01, pairs=16, decay=0.1, possible=(0.5, 0.5))
+QUICK = Plan(epochs=2, rate=0.01, pairs=16, decay=0.1, possible=(0.5, 0.5))
+#: The pairs taken from each set. On the dev gold, leaving out the Czech set costs most, and
+#: the Swedish one's blocks of links do harm.
+PAIRS = {"cs": 2500, "sv": 400, "ja": 653, "fr": 522, "grc": 900}
+TINY_CORPORA = (1, 1, 1, 2, 2, 4, 4, 8, 8, 16, 32)  # pairs
 
 
-class Examples(NamedTuple):
-    features: Tensor
-    labels: Tensor  # 1 for a sure link, 0.5 for a possible one
-
-
-def examples_of(text: TuningSet) -> Examples:
-    corpus, settings = corpus_from_sentences(text.source, text.target), Settings()
+def examples_of(text: TuningSet, linking: Linking, with_grammar: bool = True) -> list[Example]:
+    """Train on the text, and describe its pairs that have gold."""
+    corpus, settings = corpus_from_sentences(text.source, text.target), Settings(device="cpu")
     work = workspace(corpus, settings, Ranks())
-    estimator = Estimator(work, settings, SILENT)
-    for number in range(estimator.schedule().index(GRAMMAR)):
-        estimator.run_pass(number, lambda pairs: None)
-    shard = next(work.shards())
-    guide, features, labels = estimator.linker(shard).guide, [], []
-    for row in np.flatnonzero(corpus.lines[shard.own.pairs] < len(text.gold)).tolist():
-        batch = shard.own[row : row + 1]
-        places, found = scorer.candidates(guide, batch, guide.run(batch, evidence=True).evidence)
-        gold = text.gold[corpus.lines[batch.pairs[0]]]
-        links = [divmod(place, batch.shape[2]) for place in places.tolist()]
-        labels += [1.0 if link in gold.sure else 0.5 * (link in gold.possible) for link in links]
-        features.append(found)
-    return Examples(torch.from_numpy(np.concatenate(features)), torch.tensor(labels))
+    estimator = Estimator(work, settings, SILENT, Recipe(GuideConstants(), linking))
+    for number, name in enumerate(estimator.schedule()):
+        if name != GRAMMAR or with_grammar:
+            estimator.run_pass(number, lambda pairs: None)
+    lines = enumerate(corpus.lines.tolist())
+    gold = {pair: text.gold[line] for pair, line in lines if line < len(text.gold)}
+    return guide_examples(work, estimator.guide, gold)
 
 
-def fit(sets: list[Examples]) -> scorer.Network:
-    torch.manual_seed(0)
-    features, labels = map(torch.cat, zip(*sets, strict=True))
-    mean, spread = features.mean(0), features.std(0).clamp(min=0.05)
-    features, weights = (features - mean) / spread, torch.where(labels == 0.5, POSSIBLE_WEIGHT, 1.0)
-    hidden = torch.nn.Linear(scorer.FEATURES, scorer.HIDDEN)
-    output = torch.nn.Linear(scorer.HIDDEN, 1)
-    decaying: dict[str, Any] = {"params": [hidden.weight, output.weight], "weight_decay": DECAY}
-    optimiser = torch.optim.Adam(
-        [decaying, {"params": [hidden.bias, output.bias]}], 0.01, fused=True
-    )
-    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, STEPS)
-    for _ in range(STEPS):
-        rows = torch.randint(len(labels), (1024,))
-        logits = output(hidden(features[rows]).relu())[:, 0]
-        optimiser.zero_grad()
-        torch.nn.functional.binary_cross_entropy_with_logits(
-            logits, labels[rows], weights[rows]
-        ).backward()
-        optimiser.step()
-        schedule.step()
-    with torch.no_grad():  # fold the standardising into the first layer
-        scaled = hidden.weight / spread
-        first = torch.cat([scaled.T, (hidden.bias - scaled @ mean)[None]])
-        return scorer.Network(first.numpy(), torch.cat([output.weight[0], output.bias]).numpy())
+def language_examples(text: TuningSet, linking: Linking, with_grammar: bool) -> list[Example]:
+    """From the whole corpus and from parts of it, so that the scorer relies on no size."""
+    pairs = PAIRS[text.language]
+    examples, stop = examples_of(text, linking, with_grammar)[:pairs], len(text.gold)
+    for size in (pairs // 3, *TINY_CORPORA):
+        examples += examples_of(text.part(slice(stop - size, stop)), linking, with_grammar)
+        stop -= size
+    return examples
 
 
-def error_rate(network: scorer.Network, text: TuningSet, examples: Examples) -> float:
-    units = np.maximum(examples.features.numpy() @ network.hidden[:-1] + network.hidden[-1], 0)
-    logits = units @ network.output[:-1] + network.output[-1]
-    chosen = examples.labels.numpy()[logits > np.log(ATTACH_BESIDE / (1 - ATTACH_BESIDE))]
-    sure = sum(len(line.sure) for line in text.gold)
-    return 1 - ((chosen == 1).sum() + (chosen > 0).sum()) / (len(chosen) + sure)
+def fitted(sets: Iterable[Sequence[Example]], plan: Plan) -> Linking:
+    examples = [example for each in sets for example in each]
+    torch.manual_seed(plan.seed)
+    scorer = CellScorer(INPUTS)
+    fitting.standardise(scorer, (example.evidence for example in examples[::10]))
+    list(fitting.fit(scorer, examples, plan))
+    return Linking(scorer, CONSTANTS)
+
+
+def error_rate(linking: Linking, examples: Sequence[Example]) -> str:
+    scored = fitting.score(linking.scorer, examples)
+    return f"{100 * scored.error_rate(linking.constants.threshold):.1f}"
+
+
+def ship(name: str, linking: Linking) -> None:
+    write_stored(WEIGHTS / f"{name}.json", *linking.stored(), durable=True)
 
 
 def main() -> None:
-    *small, hansards = tuning_sets(data_folder(__doc__), hansards_pairs=100_000)
-    whole = [*small, hansards.first(10_000)]
-    # Corpora of other sizes and both orders of the sides keep the scorer from relying on either.
-    texts = [*whole, *(text.first(400) for text in small), hansards.first(1_500), hansards]
-    texts += [text.swapped() for text in texts]
-    sets = [(text, examples_of(text)) for text in texts]
-    for text, examples in sets[: len(whole)]:
-        network = fit([others for source, others in sets if source.language != text.language])
-        print(f"{text.language}, held out: AER {error_rate(network, text, examples):.1%}")
-    network = fit([examples for _, examples in sets])
-    stored = {
-        name: part.astype(float).round(4).tolist() for name, part in network._asdict().items()
-    }
-    text_lines = json.dumps(stored).replace("], ", "],\n")
-    Path(scorer.__file__).with_suffix(".json").write_text(text_lines + "\n")
+    data = data_folder(__doc__)
+    torch.set_num_threads(1)
+    texts = open_sets(data)
+    # The grammar's iteration needs a scorer, so a first one learns from the evidence before it.
+    linking = Linking(CellScorer(INPUTS), CONSTANTS)
+    linking = fitted((language_examples(text, linking, False) for text in texts), QUICK)
+    sets = {text.language: language_examples(text, linking, True) for text in texts}
+    final = fitted(sets.values(), PLAN)
+    ship("guide", final)
+    print_header("gold", "AER")
+    for text in tuning_sets(data):
+        print_row(f"{text.language}, dev", error_rate(final, examples_of(text, final)))
+    for language, examples in sets.items():
+        others = fitted((each for name, each in sets.items() if name != language), QUICK)
+        print_row(f"{language}, left out", error_rate(others, examples[: PAIRS[language]]))
 
 
 if __name__ == "__main__":

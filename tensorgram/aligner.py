@@ -13,12 +13,14 @@ from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.sentences import Sentence, corpus_from_sentences
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.errors import TensorgramError
-from tensorgram.estimators.interface import Applier, applier_class
-from tensorgram.estimators.model import Model, load_model
+from tensorgram.estimators.interface import Applier
+from tensorgram.estimators.loading import load_model
+from tensorgram.estimators.model import Model
+from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.settings import Settings
 from tensorgram.training import loop
 from tensorgram.training.decoding import apply_prepared
-from tensorgram.training.devices import check_device
+from tensorgram.training.placement import check_device
 
 Backend = Literal["auto", "torch", "numba", "triton"]
 
@@ -67,7 +69,7 @@ class Aligner:
         *,
         grammar: Literal["sbltg", "sbitg"] = "sbltg",
         estimator: Literal["guided", "em"] = "guided",
-        decode: Literal["viterbi", "posterior"] = "viterbi",
+        decode: Literal["viterbi", "posterior", "threshold"] = "viterbi",
         b: float | None = None,
         ranking: Literal["lookahead", "plain"] = "lookahead",
         iterations: int | None = None,
@@ -152,7 +154,7 @@ class Aligner:
 
     @cached_property
     def _applier(self) -> Applier:
-        return applier_class(self._settings.estimator)(self._model)
+        return ESTIMATORS[self._settings.estimator].applier(self._model)
 
 
 def _alignments(corpus: Corpus, blocks: Iterable[AlignedBlock]) -> list[Alignment]:

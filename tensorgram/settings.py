@@ -8,7 +8,7 @@ from tensorgram.errors import TensorgramError
 CHOICES = {
     "grammar": ("sbltg", "sbitg"),
     "estimator": ("guided", "em"),
-    "decode": ("viterbi", "posterior"),
+    "decode": ("viterbi", "posterior", "threshold"),
     "ranking": ("lookahead", "plain"),
     "backend": ("auto", "torch", "numba", "triton"),
 }
@@ -30,6 +30,11 @@ class Settings:
     def __post_init__(self) -> None:
         for key in CHOICES:
             check_choice(key, getattr(self, key))
+        if self.decode == "threshold" and self.estimator != "guided":
+            raise TensorgramError(
+                f"decode=threshold takes the link scorer's links, and estimator={self.estimator} "
+                "has no scorer. Use decode=viterbi or decode=posterior."
+            )
         if self.b is None:
             # Under the guide's sharp weights, the SBLTG's look-ahead needs few items.
             narrow = self.grammar == "sbltg" and self.estimator == "guided"

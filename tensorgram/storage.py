@@ -17,8 +17,8 @@ import numpy as np
 import safetensors.numpy
 from numpy.typing import NDArray
 
-from tensorgram.alignments.staging import write_bytes
 from tensorgram.errors import TensorgramError
+from tensorgram.staging import write_bytes
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -62,6 +62,16 @@ def read_arrays(path: Path, header: dict[str, Any]) -> Arrays:
         return safetensors.numpy.load(payload)
     except safetensors.SafetensorError as error:
         raise Damaged(f"{name} is not a safetensors file") from error
+
+
+def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def under(prefix: str, arrays: Arrays) -> Arrays:
+    """The arrays that `prefixed` gave this prefix, by their own names."""
+    start = f"{prefix}."
+    return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
 
 
 def _checksum_in(name: str, path: Path) -> str | None:

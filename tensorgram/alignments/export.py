@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from tensorgram.alignments import moses
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.lines import Pieces, link_lines, probability_lines
-from tensorgram.alignments.staging import staged_files
 from tensorgram.alignments.tables import write_skipped
 from tensorgram.corpus.corpus import Corpus, Side
+from tensorgram.staging import staged_files
 
 #: A number rather than an empty line, which tools that read columns would drop.
 SKIPPED_SCORE = -1000.0

@@ -12,11 +12,18 @@ from tensorgram.charts.choice import choose_backend as choose_backend
 from tensorgram.charts.grammars import Grammar
 from tensorgram.charts.rules import NO_RULE, Parse, Rules, Search
 from tensorgram.charts.tree import Tree
+from tensorgram.device import happened
+
+_BACKENDS = {
+    "torch": "tensorgram.charts.torch_backend",
+    "numba": "tensorgram.charts.numba_backend",
+    "triton": "tensorgram.charts.triton_backend",
+}
 
 
 def backend_module(name: str) -> ModuleType:
     """Each has `parse` and `bytes_needed`, and is imported when first used."""
-    return importlib.import_module(f"tensorgram.charts.{name}_backend")
+    return importlib.import_module(_BACKENDS[name])
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,9 @@ class Chart:
 
     def _redo_out_of_range(self, weights: Rules, lengths: Tensor, found: Parse) -> None:
         """Send the pairs that left a kernel's float range to float64, then to log space."""
-        failed = found.log_z.isnan().nonzero()[:, 0].cpu()
-        if len(failed) == 0:
+        if not happened(found.log_z.isnan()):
             return
+        failed = found.log_z.isnan().nonzero()[:, 0].cpu()
         if weights.pair.dtype == torch.float64:
             safer, groups = Chart(self.grammar, self.search, "torch"), failed.split(1)
         else:

@@ -8,6 +8,8 @@ import torch
 
 from tensorgram.errors import TensorgramError
 
+_NO_TRITON = "Triton is not installed"
+
 
 def choose_backend(name: str, device: torch.device) -> str:
     if name == "auto":
@@ -44,10 +46,10 @@ def _require_triton(device: torch.device) -> None:
 
 
 @cache
-def _kernels_are_sound(device: torch.device) -> bool:
-    """Checks once a process and device. Triton is optional, so its absence is no warning."""
+def kernel_problem(device: torch.device) -> str | None:
+    """Why the fused kernels cannot be trusted there. Checks once a process and device."""
     if importlib.util.find_spec("triton") is None:
-        return False
+        return _NO_TRITON
     try:
         from tensorgram.charts.cuda.self_check import first_difference
 
@@ -55,9 +57,16 @@ def _kernels_are_sound(device: torch.device) -> bool:
     except Exception as error:  # Triton, its C compiler and the driver share no class of error
         lines = str(error).strip().splitlines() or [""]
         problem = f"did not compile or run ({type(error).__name__}: {lines[-1]})"
-    if problem is not None:
+    return problem and f"the Triton kernels {problem}"
+
+
+@cache
+def _kernels_are_sound(device: torch.device) -> bool:
+    """Triton is optional, so its absence is no warning."""
+    problem = kernel_problem(device)
+    if problem not in (None, _NO_TRITON):
         warnings.warn(
-            f"On {device}, the Triton kernels {problem}. Using backend=torch, which is not fused; "
+            f"On {device}, {problem}. Using backend=torch, which is not fused; "
             "set it yourself to skip this check.",
             RuntimeWarning,
             stacklevel=2,

@@ -9,10 +9,11 @@ from tensorgram.cli.results import write_results
 from tensorgram.corpus.languages import language_code
 from tensorgram.corpus.load import tokeniser_languages
 from tensorgram.corpus.settings import DataSettings, split_pair
-from tensorgram.estimators.model import Model, load_model
+from tensorgram.estimators.loading import load_model
+from tensorgram.estimators.model import Model
 from tensorgram.jit import using_threads
 from tensorgram.training.decoding import apply_model
-from tensorgram.training.devices import check_device
+from tensorgram.training.placement import check_device, device_note
 
 
 def run(config: AlignConfig, job: Job) -> Outcome:
@@ -23,6 +24,8 @@ def run(config: AlignConfig, job: Job) -> Outcome:
         data = _as_in_training(config.data, model, job)
         languages = _languages(data, model)
         inputs = read_inputs(data, settings.seed, job, languages)
+        if note := device_note(settings):
+            job.progress.note(note)
         decoder = apply_model(model, inputs.corpus, settings)
         history: dict[str, list] = {"iterations": [], "guide_passes": []}
         outcome = write_results(job, inputs, settings, decoder, model.dictionary(), history)

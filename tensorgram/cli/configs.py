@@ -22,7 +22,7 @@ DATA_HELP = {
     "url": "presets: the address of the archive",
     "size": "demo: the number of pairs",
 }
-_DECODE_HELP = "viterbi (the best parse) or posterior"
+_DECODE_HELP = "viterbi (the best parse), posterior, or threshold (no chart)"
 _BEAM_HELP = "beam width per length bucket, or inf for the exact chart"
 _RANKING_HELP = "how the beam ranks items: lookahead, or plain as published"
 

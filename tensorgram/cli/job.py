@@ -13,11 +13,11 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tensorgram.alignments.staging import write_text
 from tensorgram.cli.overrides import key_name
 from tensorgram.cli.plan import PlannedRun
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
+from tensorgram.staging import write_text
 
 if TYPE_CHECKING:
     from tensorgram.estimators.workspace import Ranks

@@ -9,7 +9,6 @@ from tensorgram.alignments import moses
 from tensorgram.alignments.accuracy import GoldTally
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.export import export_alignments
-from tensorgram.alignments.staging import staged_files, write_text
 from tensorgram.alignments.tables import Entry, write_dictionary
 from tensorgram.cli.inputs import Inputs
 from tensorgram.cli.job import Job, Outcome
@@ -17,6 +16,7 @@ from tensorgram.report.grid import Example
 from tensorgram.report.run import run_page
 from tensorgram.report.selection import WorstPairs, pairs_to_draw
 from tensorgram.settings import Settings
+from tensorgram.staging import staged_files, write_text
 from tensorgram.training.decoding import Decoder
 
 _REPORT_CANDIDATES = 500

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from numba.core.event import install_timer
 
-from tensorgram.alignments.staging import write_text
 from tensorgram.alignments.tables import spreadsheet_cell
 from tensorgram.cli.console import say
 from tensorgram.cli.job import Runner, run_job, shared_folder
@@ -17,6 +16,7 @@ from tensorgram.cli.stopping import is_full_disk
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
 from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
+from tensorgram.staging import write_text
 
 if TYPE_CHECKING:
     from tensorgram.estimators.workspace import Ranks

@@ -10,8 +10,8 @@ from tensorgram.cli.results import describe, write_results
 from tensorgram.corpus.load import tokeniser_languages
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.jit import using_threads
-from tensorgram.training.devices import check_device
 from tensorgram.training.loop import train
+from tensorgram.training.placement import check_device, device_note
 
 
 def run(config: TrainConfig, job: Job) -> Outcome:
@@ -20,6 +20,8 @@ def run(config: TrainConfig, job: Job) -> Outcome:
     with using_threads(settings.threads):
         inputs = read_inputs(config.data, settings.seed, job)
         job.progress.note(f"Training on {len(inputs.corpus):,} pairs with {describe(settings)}")
+        if note := device_note(settings):
+            job.progress.note(note)
         trained = train(
             inputs.corpus,
             settings,

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from tensorgram.corpus.corpus import Corpus, Side
 
 SHARD_CELLS = 1 << 24  # per process
-#: Whether a batch of (n, m, pairs) is small enough. A single pair always makes a batch.
-Fits = Callable[[int, int, int], bool]
+#: Whether a batch of (n, m, pairs, real cells) is small enough. A single pair always is.
+Fits = Callable[[int, int, int, int], bool]
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,10 @@ class Batch:
         return self._padded(self.corpus.target, 1)
 
     def _padded(self, side: Side, axis: int) -> NDArray[np.int32]:
-        positions = np.minimum(np.arange(self.shape[1 + axis]), self.lengths[:, axis, None] - 1)
-        return np.asarray(side.tokens)[positions + side.offsets[self.pairs][:, None]]
+        starts = side.offsets[self.pairs][:, None]
+        places = starts + np.arange(self.shape[1 + axis])
+        np.minimum(places, starts + self.lengths[:, axis, None] - 1, out=places)
+        return np.asarray(side.tokens).take(places)
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,10 @@ class Shard:
 
 def _rows_that_fit(lengths: NDArray[np.int64], fits: Fits) -> int:
     padded = np.maximum.accumulate(lengths[: 1 << 14])
+    real = np.cumsum(lengths[: 1 << 14, 0] * lengths[: 1 << 14, 1])
 
     def too_large(last: int) -> bool:
-        return not fits(int(padded[last, 0]), int(padded[last, 1]), last + 1)
+        return not fits(int(padded[last, 0]), int(padded[last, 1]), last + 1, int(real[last]))
 
     return max(1, bisect_right(range(len(padded)), False, key=too_large))
 

@@ -43,6 +43,12 @@ class Corpus:
     target: Side
     lines: NDArray[np.int64]  # the 0-based input line of each kept pair, ascending
     skipped: Sequence[Skipped]
+    #: Both sides before lowercasing, where an encoder needs them.
+    cased: tuple[Side, Side] | None = None
+
+    @property
+    def as_written(self) -> tuple[Side, Side]:
+        return self.cased or (self.source, self.target)
 
     def __len__(self) -> int:
         return len(self.lines)

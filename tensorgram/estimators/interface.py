@@ -1,11 +1,8 @@
 """What the training loop and the decoder need from an estimator."""
 
-import importlib
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch, Shard
@@ -13,18 +10,19 @@ from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Advance, Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
+from tensorgram.shapes import Bool, Float, Int
 from tensorgram.storage import Arrays
 
 GRAMMAR = "grammar"
 
 
 class Decoded(NamedTuple):
-    """A batch's links, on the CPU."""
+    """A batch's links, on the device."""
 
-    linked: NDArray[np.bool_]  # [batch, n, m]
-    probabilities: NDArray[np.float32]  # [batch, n, m]
-    scores: NDArray[np.float32]  # [batch]
-    nodes: Tensor  # of the best derivations
+    linked: Bool[Tensor, "batch n m"]
+    probabilities: Float[Tensor, "batch n m"]
+    scores: Float[Tensor, "batch"]
+    nodes: Int[Tensor, "batch nodes 5"] | None  # of the best derivations, unless no chart ran
 
 
 BatchDecoder = Callable[[Batch], Decoded]
@@ -59,11 +57,3 @@ class Applier(Protocol):
     def __init__(self, model: Model) -> None: ...
 
     def decoders(self, work: Workspace, settings: Settings) -> Callable[[Shard], BatchDecoder]: ...
-
-
-def estimator_class(name: str) -> type[Estimator]:
-    return importlib.import_module(f"tensorgram.estimators.{name}.training").Estimator
-
-
-def applier_class(name: str) -> type[Applier]:
-    return importlib.import_module(f"tensorgram.estimators.{name}.applying").Applier

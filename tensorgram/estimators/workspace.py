@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,18 +14,28 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.charts.chart import Chart
+from tensorgram.charts.rules import Parse
 from tensorgram.corpus.batches import Batch, Shard, shards
+from tensorgram.corpus.cell_store import CellStore
+from tensorgram.corpus.cooccurrence import Keys, shard_cells, shard_keys, union
 from tensorgram.corpus.corpus import Corpus
+from tensorgram.device import optimistically, to_device
 from tensorgram.errors import TensorgramError
-from tensorgram.estimators.cell_store import CellStore
-from tensorgram.estimators.cooccurrence import Keys, shard_cells, shard_keys, union
 from tensorgram.jit import ahead_of_time, streamed, thread_count
+from tensorgram.linking import cpu_links, links
 from tensorgram.progress import Progress
+from tensorgram.shapes import Bool
 
 Result = TypeVar("Result")
 Advance = Callable[[int], object]
 #: Padded cells in a batch on the CPU: its weights and counts then stay within the cache.
 _CPU_BATCH_CELLS = 1 << 18
+#: On a device, a batch larger than that may have so many padded cells for each real one.
+_MOST_PADDING = 1.5
+#: The host stages four bytes a cell under `em`, twice: as an array, and pinned.
+_HOST_BYTES_PER_CELL = 8
+#: A device gets so many batches before the host waits for it. Their results stay there till then.
+_QUEUED_BATCHES = 8
 
 
 class Ranks:
@@ -50,12 +61,34 @@ class Workspace:
     chart: Chart
     device: torch.device
     memory_budget: int  # bytes for the charts of one batch
+    host_budget: int  # bytes on the host for the batches that wait for a device
+    cell_bytes: int  # that evidence and scorer need, for each square of the longer side
     ranks: Ranks = field(default_factory=Ranks)
     scratch: Path | None = None
     checkpoint: Path | None = None  # for files that a resumed run needs
 
+    @property
+    def uses_twins(self) -> bool:
+        """Whether Numba's kernels stand in for the torch definitions."""
+        return self.chart.backend == "numba"
+
+    @property
+    def links(self) -> ModuleType:
+        return cpu_links if self.uses_twins else links
+
+    def chart_links(self, found: Parse, batch: Batch, decode: str) -> Bool[Tensor, "batch n m"]:
+        if decode == "posterior":
+            assert found.counts is not None
+            return links.posterior_links(found.counts.link_sums())
+        return self.links.parse_links(found.nodes, self.chart.grammar.layout, *batch.shape[1:])
+
     def shards(self) -> Iterator[Shard]:
         return shards(self.corpus, self.ranks.index, self.ranks.size)
+
+    def batches(self, shard: Shard) -> list[Batch]:
+        # A small corpus is still cut into several batches, for the threads to share.
+        cells = min(_CPU_BATCH_CELLS, max(_CPU_BATCH_CELLS // 16, shard.cell_count // 4))
+        return list(shard.batches(partial(self._fits, cells)))
 
     def each_batch(
         self, work: Callable[[Batch], Result], shard: Shard, advance: Advance
@@ -65,20 +98,19 @@ class Workspace:
         Progress counts the pairs of all ranks, which move at about the same pace.
         """
         reported = done = 0
-        # A small corpus is still cut into several batches, for the threads to share.
-        cells = min(_CPU_BATCH_CELLS, max(_CPU_BATCH_CELLS // 16, shard.cell_count // 4))
-        for batch, result in self._results(work, list(shard.batches(partial(self._fits, cells)))):
+        run = self._in_threads if self.device.type == "cpu" else _queued
+        for batch, result in run(work, self.batches(shard)):
             yield batch, result
             done += len(batch)
             share = (shard.stop - shard.first) * done // len(shard.own)
             advance(share - reported)
             reported = share
 
-    def _results(
+    def _in_threads(
         self, work: Callable[[Batch], Result], batches: list[Batch]
     ) -> Iterator[tuple[Batch, Result]]:
         # A batch to each thread also shares out the array operations between the kernels.
-        many = self.chart.backend == "numba" and len(batches) > thread_count() > 1
+        many = self.uses_twins and len(batches) > thread_count() > 1
         light = list(takewhile(self._fits_every_thread, batches)) if many else []
         for results in streamed(lambda batch: list(halving(work, batch)), light):
             yield from results
@@ -88,15 +120,23 @@ class Workspace:
     def _fits_every_thread(self, batch: Batch) -> bool:
         return self.chart.bytes_needed(*batch.shape[1:]) * thread_count() <= self.memory_budget
 
-    def _fits(self, cpu_cells: int, n: int, m: int, pairs: int) -> bool:
+    def _fits(self, cpu_cells: int, n: int, m: int, pairs: int, real_cells: int) -> bool:
         least = 32 if self.chart.search.beam is None else 4  # exact kernels fill 16 lanes a thread
-        if self.device.type == "cpu" and pairs > least and pairs * n * m > cpu_cells:
+        cells = pairs * n * m
+        if self.device.type == "cpu":
+            if pairs > least and cells > cpu_cells:
+                return False
+        elif (
+            cells > max(_CPU_BATCH_CELLS, _MOST_PADDING * real_cells)
+            or _QUEUED_BATCHES * _HOST_BYTES_PER_CELL * cells > self.host_budget
+        ):
             return False
-        return self.chart.bytes_needed(n, m, pairs) <= self.memory_budget
+        evidence = pairs * max(n, m) ** 2 * self.cell_bytes
+        return self.chart.bytes_needed(n, m, pairs) + evidence <= self.memory_budget
 
-    def index_corpus(self, progress: Progress) -> tuple[Keys, CellStore]:
+    def index_corpus(self, progress: Progress, number_cells: bool = True) -> tuple[Keys, CellStore]:
         """Find the lexicon's entries, the same on every rank, and the entry of each cell."""
-        with progress.task("Indexing", 2 * len(self.corpus), "pair") as advance:
+        with progress.task("Indexing", (1 + number_cells) * len(self.corpus), "pair") as advance:
 
             def counted_shards() -> Iterator[Shard]:
                 for shard in self.shards():
@@ -107,15 +147,29 @@ class Workspace:
                 self.ranks.collect(union(ahead_of_time(map(shard_keys, counted_shards()))))
             )
             cells = CellStore(np.int32, self.scratch)
-            for numbered in ahead_of_time(shard_cells(shard, keys) for shard in counted_shards()):
+            wanted = counted_shards() if number_cells else ()
+            for numbered in ahead_of_time(shard_cells(shard, keys) for shard in wanted):
                 cells.append(numbered)
         return keys, cells
 
     def on_device(self, array: NDArray[Any]) -> Tensor:
-        tensor = torch.from_numpy(array)
-        if self.device.type == "cuda":
-            tensor = tensor.pin_memory()  # lets the copy overlap the last batch's kernels
-        return tensor.to(self.device, non_blocking=self.device.type == "cuda")
+        return to_device(array, self.device)
+
+
+def _queued(
+    work: Callable[[Batch], Result], batches: list[Batch]
+) -> Iterator[tuple[Batch, Result]]:
+    """Wait for the device once for several batches, and repeat those that met a rare case."""
+    for first in range(0, len(batches), _QUEUED_BATCHES):
+        queued = []
+        for batch in batches[first : first + _QUEUED_BATCHES]:
+            with optimistically() as doubts:
+                queued.append((batch, list(halving(work, batch)), doubts))
+        flags = [flag for *_, doubts in queued for flag in doubts]
+        answers = iter(torch.stack(flags).tolist() if flags else ())
+        for batch, results, doubts in queued:
+            wrong = [next(answers) for _ in doubts]
+            yield from halving(work, batch) if any(wrong) else results
 
 
 def halving(work: Callable[[Batch], Result], batch: Batch) -> Iterator[tuple[Batch, Result]]:

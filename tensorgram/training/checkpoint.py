@@ -21,13 +21,15 @@ from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.storage import Damaged, read_arrays, read_header, write_stored
 
-FORMAT_VERSION = 1
+#: Format 1 has the same layout, and was written for a link scorer that is no longer shipped.
+FORMAT_VERSION = 2
 History = list[dict[str, Any]]
 
 
 class Checkpoint:
     def __init__(self, folder: Path, corpus: Corpus, settings: Settings, ranks: Ranks) -> None:
         self._folder, self._ranks = folder, ranks
+        self._is_guided = settings.estimator == "guided"
         self._slots = [folder / f"rank{ranks.index}-{slot}.json" for slot in ("even", "odd")]
         shaping = {key: asdict(settings)[key] for key in ("grammar", "estimator", "b", "ranking")}
         self._identity = {key: str(value) for key, value in shaping.items()}
@@ -49,6 +51,11 @@ class Checkpoint:
                 if self._all(state is not None and estimator.can_restore(state)) and state:
                     estimator.restore(state)
                     progress.note(f"Resuming after pass {done} of {len(estimator.schedule())}.")
+                    if headers[done].get("format_version") == 1 and self._is_guided:
+                        progress.note(
+                            "An earlier release began this run. Its passes are kept, and today's "
+                            "link scorer finishes it, so some links will differ."
+                        )
                     return list(headers[done]["passes"])
         return []
 

@@ -9,12 +9,13 @@ import torch
 from numpy.typing import NDArray
 
 from tensorgram.alignments.block import AlignedBlock
-from tensorgram.charts.rules import node_limit
+from tensorgram.charts.rules import NO_RULE, node_limit
 from tensorgram.charts.tree import Tree
 from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.corpus.corpus import Corpus
-from tensorgram.estimators.interface import Applier, BatchDecoder, Decoded, applier_class
+from tensorgram.estimators.interface import Applier, BatchDecoder, Decoded
 from tensorgram.estimators.model import Model
+from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.estimators.workspace import Advance, Ranks, Workspace
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
@@ -27,7 +28,7 @@ _LINK = np.dtype([("positions", np.int32, 2), ("probability", np.float32)])
 class Inspection(NamedTuple):
     posteriors: NDArray[np.float32]  # [n, m]
     links: list[tuple[int, int]]
-    tree: Tree
+    tree: Tree | None  # None under decode=threshold
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class Decoder:
 
     def _decode(self, shard: Shard, advance: Advance) -> tuple[NDArray[np.void], NDArray[np.void]]:
         decode = self.decoder_of(shard)
-        results = self.work.each_batch(lambda batch: _listed(batch, decode(batch)), shard, advance)
-        found = [(np.empty(0, _PAIR), np.empty(0, _LINK)), *(result for _, result in results)]
+        results = self.work.each_batch(decode, shard, advance)
+        found = [(np.empty(0, _PAIR), np.empty(0, _LINK)), *(_listed(*each) for each in results)]
         pairs, links = map(np.concatenate, zip(*found, strict=True))
         return pairs, links
 
@@ -75,24 +76,25 @@ class Decoder:
         """The rank that owns the pair adds its results to the others' zeros."""
         corpus = self.work.corpus
         n, m = (int(side.lengths(pair, pair + 1)[0]) for side in (corpus.source, corpus.target))
-        linked, posteriors = np.zeros((2, n, m), np.float32)
+        linked, posteriors = torch.zeros(2, n, m)
         nodes = torch.zeros(node_limit(n, m), 5, dtype=torch.int32)
         if own is not None:
-            linked[:], posteriors[:], nodes[:] = own.linked[0], own.probabilities[0], own.nodes[0]
+            linked[:], posteriors[:] = own.linked[0].cpu(), own.probabilities[0].cpu()
+            nodes[:] = NO_RULE if own.nodes is None else own.nodes[0].cpu()
         self.work.ranks.add_up(linked, posteriors, nodes)
-        tree = self.work.chart.tree(nodes)
-        assert tree is not None  # singletons give every pair a parse
-        return Inspection(posteriors, [(i, j) for i, j in np.argwhere(linked).tolist()], tree)
+        links = [(i, j) for i, j in linked.nonzero().tolist()]
+        return Inspection(posteriors.numpy(), links, self.work.chart.tree(nodes))
 
 
 def _listed(batch: Batch, decoded: Decoded) -> tuple[NDArray[np.void], NDArray[np.void]]:
-    cells = np.flatnonzero(decoded.linked)
-    row, i, j = np.unravel_index(cells, batch.shape)
+    """Here the links leave the device."""
+    cells = decoded.linked.flatten().nonzero()[:, 0]
+    row, i, j = np.unravel_index(cells.cpu().numpy(), batch.shape)
     pairs, links = np.empty(len(batch), _PAIR), np.empty(len(cells), _LINK)
-    pairs["pair"], pairs["score"] = batch.pairs, decoded.scores
+    pairs["pair"], pairs["score"] = batch.pairs, decoded.scores.cpu().numpy()
     pairs["links"] = np.bincount(row, minlength=len(batch))
     links["positions"] = np.stack([i, j], axis=1)
-    links["probability"] = decoded.probabilities.ravel()[cells].clip(0, 1)
+    links["probability"] = decoded.probabilities.flatten()[cells].cpu().numpy().clip(0, 1)
     return pairs, links
 
 
@@ -107,7 +109,7 @@ def _in_input_order(first: int, pairs: NDArray[np.void], links: NDArray[np.void]
 
 
 def apply_model(model: Model, corpus: Corpus, settings: Settings) -> Decoder:
-    return apply_prepared(applier_class(model.settings.estimator)(model), corpus, settings)
+    return apply_prepared(ESTIMATORS[model.settings.estimator].applier(model), corpus, settings)
 
 
 def apply_prepared(applier: Applier, corpus: Corpus, settings: Settings) -> Decoder:

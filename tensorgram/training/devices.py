@@ -1,6 +1,5 @@
-"""Where the charts run, and whether they fit there."""
+"""The threads and the memory of a run, and whether its charts fit."""
 
-import os
 import threading
 import time
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import torch
 
-from tensorgram.charts.chart import Chart, choose_backend
+from tensorgram.charts.chart import Chart
 from tensorgram.charts.grammars import GRAMMARS
 from tensorgram.charts.rules import Search
 from tensorgram.corpus.corpus import Corpus
@@ -20,41 +19,20 @@ from tensorgram.estimators.workspace import Ranks, Workspace
 from tensorgram.jit import available_cores, using_threads
 from tensorgram.settings import Settings, beam_width
 from tensorgram.training.memory import available_bytes
+from tensorgram.training.placement import check_device, local_ranks
 
 _TORCH_CPU_BUDGET = 1 << 30  # larger batches are no faster
+_MOST_HOST_BYTES = 1 << 28  # for batches on their way to a device
+_CELL_BYTES = 1200  # roughly the peak of the guide's and the scorer's definitions
 _SUGGESTED_BEAMS = (25, 10, 1)
 _threads_lock = threading.Lock()
 _threads_found: list[int] = []
 
 
-def check_device(settings: Settings) -> tuple[torch.device, str]:
-    """The device and back end that the settings mean on this machine."""
-    name = settings.device
-    if name == "auto":
-        name = "cuda" if settings.backend != "numba" and torch.cuda.is_available() else "cpu"
-    kind, _, number = str(name).partition(":")
-    if name != "cpu" and not (kind == "cuda" and (name == kind or number.isdigit())):
-        raise TensorgramError(f"device={name} is not valid. Choose from auto, cpu, cuda, cuda:N.")
-    device = torch.device("cpu")
-    if kind == "cuda":
-        index = int(number or os.environ.get("LOCAL_RANK", "0"))
-        if index >= torch.cuda.device_count():
-            raise TensorgramError(
-                f"device={name} needs CUDA device {index}, and torch finds "
-                f"{torch.cuda.device_count()} on this machine. Use device=cpu."
-            )
-        device = torch.device("cuda", index)
-    return device, choose_backend(settings.backend, device)
-
-
-def _local_ranks() -> int:
-    return int(os.environ.get("LOCAL_WORLD_SIZE", 1))
-
-
 @contextmanager
 def computing(settings: Settings, backend: str) -> Iterator[None]:
     """Give the threads to whichever computes: idle torch threads would spin against the kernels."""
-    threads = settings.threads or max(1, available_cores() // _local_ranks())
+    threads = settings.threads or max(1, available_cores() // local_ranks())
     with (
         _torch_threads(1 if backend == "numba" else threads),
         using_threads(threads),
@@ -89,7 +67,9 @@ def workspace(corpus: Corpus, settings: Settings, ranks: Ranks) -> Workspace:
     budget = free // 2
     if backend == "torch" and device.type == "cpu":
         budget = min(budget, _TORCH_CPU_BUDGET)
-    return Workspace(corpus, chart, device, budget, ranks)
+    host = min(_free_memory(torch.device("cpu")) // 4, _MOST_HOST_BYTES)
+    cell_bytes = _CELL_BYTES if settings.estimator == "guided" and backend != "numba" else 0
+    return Workspace(corpus, chart, device, budget, host, cell_bytes, ranks)
 
 
 def _free_memory(device: torch.device) -> int:
@@ -102,7 +82,7 @@ def _free_memory(device: torch.device) -> int:
 @lru_cache(maxsize=1)
 def _free_host_memory(second: int) -> int:
     """Asked once a second at most, as asking takes longer than parsing a short pair."""
-    return available_bytes() // _local_ranks()
+    return available_bytes() // local_ranks()
 
 
 def _check_fit(corpus: Corpus, chart: Chart, free: int) -> None:

@@ -1,14 +1,15 @@
 """The training loop, for every grammar and estimator."""
 
-import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
-from tensorgram.estimators.interface import GRAMMAR, estimator_class
+from tensorgram.estimators.interface import GRAMMAR
 from tensorgram.estimators.model import Model
+from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.estimators.workspace import Ranks
+from tensorgram.jit import working_time
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
 from tensorgram.training.checkpoint import Checkpoint, History
@@ -40,16 +41,16 @@ def train(
     work = replace(work, scratch=scratch, checkpoint=checkpoint)
     saved = Checkpoint(checkpoint, corpus, settings, work.ranks) if checkpoint else None
     with computing(settings, work.chart.backend):
-        estimator = estimator_class(settings.estimator)(work, settings, progress)
+        estimator = ESTIMATORS[settings.estimator].estimator(work, settings, progress)
         schedule = estimator.schedule()
         history = saved.restore(estimator, progress) if saved else []
         for number in range(len(history), len(schedule)):
-            name, start = schedule[number], time.perf_counter()
+            name, start = schedule[number], working_time()
             label = "Iteration" if name == GRAMMAR else name
             label += f" {schedule[: number + 1].count(name)}/{schedule.count(name)}"
             with progress.task(label, len(corpus), "pair") as advance:
                 log_likelihood = estimator.run_pass(number, advance)
-            seconds = time.perf_counter() - start
+            seconds = working_time() - start
             history.append({"name": name, "log_likelihood": log_likelihood, "seconds": seconds})
             if saved:
                 saved.save(estimator, history)

@@ -16,7 +16,7 @@ from torch import Tensor
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.workspace import Ranks
 from tensorgram.settings import Settings
-from tensorgram.training.devices import check_device
+from tensorgram.training.placement import check_device
 
 #: A dead rank closes its connections, which fails the others at once. This only bounds the wait
 #: for one that is slow, say because it is still downloading the corpus.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from tensorgram.aligner import Aligner
 from tensorgram.charts.grammars import GRAMMARS
+from tensorgram.corpus.cooccurrence import entry_words
 from tensorgram.errors import TensorgramError
-from tensorgram.estimators.cooccurrence import entry_words
 from tensorgram.estimators.em.lexicon import FLOOR
-from tensorgram.estimators.guided.linking import INVERSION
+from tensorgram.estimators.guided.recipe import read_recipe
 from tensorgram.estimators.model import Model
 from tensorgram.transducers.limits import check_rule_count
 from tensorgram.transducers.rules import Part, Rule, Words, biterminal, words
@@ -95,19 +96,20 @@ def _guided_counts(model: Model) -> dict[str, Any]:
     """
     tables, grammar = model.tables, GRAMMARS[model.settings.grammar]
     links = tables["pair"].astype(np.float64)
-    counts = {"pair": links * _shares(grammar.inverting_pairs)}
+    shares = partial(_shares, read_recipe(model).linking.constants.inversion)
+    counts = {"pair": links * shares(grammar.inverting_pairs)}
     for side, linked in zip(("source", "target"), entry_words(tables["keys"]), strict=True):
         tokens = tables[f"{side}_frequency"]
         alone = np.maximum(tokens - np.bincount(linked, links[:, 0], len(tokens)), 0)
-        counts[side] = alone[:, None] * _shares((0,) * grammar.layout.singleton_kinds)
+        counts[side] = alone[:, None] * shares((0,) * grammar.layout.singleton_kinds)
     biterminals = sum(part.sum() for part in counts.values())
     # Each derivation stops once in an SBLTG, and has one join fewer than biterminals in an SBITG.
     pairs = biterminals / _BITERMINALS
     structural = pairs if model.settings.grammar == "sbltg" else biterminals - pairs
-    counts["structure"] = structural * _shares(grammar.inverting_structure)
+    counts["structure"] = structural * shares(grammar.inverting_structure)
     return counts | {"total": [biterminals + structural]}
 
 
-def _shares(inverting: tuple[int, ...]) -> np.ndarray:
-    odds = np.array([math.exp(INVERSION * kind) for kind in inverting])
+def _shares(inversion: float, inverting: tuple[int, ...]) -> np.ndarray:
+    odds = np.array([math.exp(inversion * kind) for kind in inverting])
     return odds / odds.sum()

@@ -12,11 +12,11 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
-from tensorgram.alignments.staging import write_text
 from tensorgram.charts.bispans import MAX_TOKENS
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import beam_width
+from tensorgram.staging import write_text
 from tensorgram.transducers import checking, generation, limits, text
 from tensorgram.transducers.derivation import Derivation
 from tensorgram.transducers.parser import Parser

@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tensorgram.alignments.staging import staged_files, write_text
 from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
+from tensorgram.staging import staged_files, write_text
 from tensorgram.translation.bitext import LinkedBitext, merge
 from tensorgram.translation.bitext_file import save_bitext
 from tensorgram.translation.decoding import SourceText

@@ -9,10 +9,10 @@ from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from tensorgram.alignments.staging import write_text
 from tensorgram.corpus.text import TextFile
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
+from tensorgram.staging import write_text
 
 _FILE = "stages.json"
 _FORMAT = 1

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from tensorgram.alignments.moses import escape_words
-from tensorgram.alignments.staging import write_text
 from tensorgram.errors import TensorgramError
+from tensorgram.staging import write_text
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.bitext_file import load_bitext
 from tensorgram.translation.lm.automaton import Automaton, build_automaton

@@ -18,9 +18,12 @@ CUDA = torch.device("cuda", 0)
 
 @pytest.fixture(autouse=True)
 def unchecked():
-    choice._kernels_are_sound.cache_clear()
+    caches = choice._kernels_are_sound, choice.kernel_problem
+    for cache in caches:
+        cache.cache_clear()
     yield
-    choice._kernels_are_sound.cache_clear()
+    for cache in caches:
+        cache.cache_clear()
 
 
 @pytest.fixture

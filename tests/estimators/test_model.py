@@ -4,6 +4,7 @@ import errno
 import json
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -91,11 +92,41 @@ def test_a_missing_file_is_refused(folder):
         lambda header: header.update(preparation={"tokenize": True, "languages": ["fr"]}),
         lambda header: header.update(preparation={"lowercase": "false"}),
         lambda header: header.update(preparation={"pair": 5}),
+        lambda header: header.update(format_version=1),
+        lambda header: header.pop("constants"),
+        lambda header: header["constants"]["guide"].pop("floor"),
+        lambda header: header["constants"]["guide"].update(frequent_words=1000),
+        lambda header: header["constants"]["guide"].update(compared_letters=100),
+        lambda header: header["constants"]["guide"].update(strengths=[1, 2]),
+        lambda header: header["constants"]["guide"].update(null_probability=1),
+        lambda header: header["constants"]["linking"]["constants"].update(even="0.3"),
+        lambda header: header["constants"]["linking"]["constants"].update(even=math.nan),
+        lambda header: header["constants"]["linking"]["inputs"].pop(),
+        lambda header: header["constants"]["linking"]["inputs"].__setitem__(0, "sideways"),
+        lambda header: header["constants"]["linking"]["options"].update(units=1 << 40),
+        lambda header: header["constants"]["linking"].update(scorer="other"),
     ],
 )
 def test_an_edited_header_is_refused(folder, change):
     edit(folder, change)
     assert "is damaged" in refusal(folder)
+
+
+def test_a_tensor_of_another_shape_is_named(tmp_path, estimator):
+    model = demo_aligner("sbltg", estimator)._model
+    for name, table in model.tables.items():
+        replace(model, tables=model.tables | {name: np.concatenate([table] * 2)}).save(tmp_path)
+        assert "shape" in refusal(tmp_path), name
+
+
+def test_links_follow_the_stored_constants_and_not_the_shipped_ones(folder):
+    before = Aligner.load(folder).align(*NEW)
+    edit(folder, lambda header: header["constants"]["guide"].update(strengths=[90, 90, 90]))
+    retuned = Aligner.load(folder).align(*NEW)
+    assert [pair.score for pair in retuned] != [pair.score for pair in before]
+    strict = dict.fromkeys(["even", "beside", "apart", "anywhere"], 1.5)
+    edit(folder, lambda header: header["constants"]["linking"]["constants"].update(strict))
+    assert not any(pair.links for pair in Aligner.load(folder).align(*NEW))
 
 
 def test_a_newer_model_asks_for_an_upgrade(folder):

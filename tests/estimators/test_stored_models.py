@@ -1,29 +1,70 @@
 """Models that earlier releases saved must load, and give the results recorded with them.
 
 Never write the files under stored/ again: a change that fails here needs a new format version,
-a folder for it, and code that still reads the old ones. Those of format 1 were trained with the
-default settings on the demo's first 30 pairs.
+a folder for it, and code that still reads the old ones. The models were trained with the
+default settings on the demo's first 30 pairs, and the checkpoints are from the middle of a run on
+its first 12. The guided models of format 1 hold a scorer that was fitted to XL-WA's dev gold
+(Martelli et al., 2023, CC BY-NC-SA 4.0) and the Hansards' trial gold; no package includes them.
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
 from tensorgram import Aligner
+from tensorgram.estimators.guided import training
+from tensorgram.estimators.guided.recipe import read_recipe
+from tensorgram.estimators.loading import load_model
 from tensorgram.estimators.model import FORMAT_VERSION
+from tensorgram.progress import Progress
+from tensorgram.settings import Settings
+from tensorgram.training import checkpoint
+from tensorgram.training.loop import train
+from tests.training.corpora import demo_corpus, outcome
+from tests.training.test_devices import check_close
 
 STORED = Path(__file__).parent / "stored"
 
 
+@pytest.mark.parametrize("backend", ["numba", "torch"])
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_stored_model_gives_its_recorded_results(version, grammar, estimator):
+def test_a_stored_model_gives_its_recorded_results(version, grammar, estimator, backend):
     folder = STORED / f"format-{version}" / f"{grammar}-{estimator}"
     lines = (folder / "recorded.jsonl").read_text(encoding="utf-8").splitlines()
-    aligner = Aligner.load(folder, device="cpu")
+    aligner = Aligner.load(folder, device="cpu", backend=backend)
     assert len(lines) >= 10
-    for recorded in map(json.loads, lines):
-        found = aligner.align_pair(recorded["source"], recorded["target"])
+    pairs = list(map(json.loads, lines))
+    aligned = aligner.align(*([pair[side] for pair in pairs] for side in ("source", "target")))
+    for recorded, found in zip(pairs, aligned, strict=True):
         assert str(found) == recorded["links"]
         assert found.probabilities == pytest.approx(recorded["probabilities"], abs=2e-3)
         assert found.score == pytest.approx(recorded["score"], abs=2e-3)
+
+
+def test_a_model_of_format_1_can_be_saved_in_todays(tmp_path, estimator):
+    old = Aligner.load(STORED / "format-1" / f"sbltg-{estimator}")
+    old.save(tmp_path)
+    text = ["le chat voit le Zanzibar ."], ["the cat sees the Zanzibar ."]
+    assert Aligner.load(tmp_path).align(*text) == old.align(*text)
+
+
+class Notes(Progress, list):
+    note = list.append
+
+
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
+def test_a_stored_checkpoint_goes_on_to_its_recorded_results(
+    monkeypatch, tmp_path, version, estimator
+):
+    stored = STORED / f"format-{version}"
+    folder = shutil.copytree(stored / f"checkpoint-{estimator}", tmp_path / "checkpoint")
+    # A checkpoint holds no scorer, so give the run the one that its release shipped.
+    recipe, notes = read_recipe(load_model(stored / "sbltg-guided")), Notes()
+    monkeypatch.setattr(training, "shipped_recipe", lambda: recipe)
+    settings = Settings(estimator=estimator, device="cpu")
+    trained = train(demo_corpus(12), settings, checkpoint=folder, progress=notes)
+    check_close(outcome(trained), json.loads((folder / "recorded").read_text()))
+    assert notes[0].startswith("Resuming after pass")
+    assert ("earlier release" in notes[-1]) == (version == 1 and estimator == "guided")

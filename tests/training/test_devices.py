@@ -45,7 +45,7 @@ def test_shards_on_disk_change_nothing(monkeypatch, tmp_path, grammar, estimator
     assert [list(map(list, found.links)) for found in inspected] == whole["links"][::-99]
 
 
-@pytest.mark.parametrize("decode", ["viterbi", "posterior"])
+@pytest.mark.parametrize("decode", ["viterbi", "posterior", "threshold"])
 def test_the_guided_estimator_on_the_torch_definition(grammar, decode):
     corpus = corpus_from_sentences(*demo(60), max_length=6)
     settings = Settings(grammar, decode=decode, b=5, backend="numba")

@@ -46,3 +46,16 @@ def test_the_pair_score_finds_mismatched_pairs(hansards):
     scores = np.array([pair.score for pair in Aligner.train(source, target).training_alignments()])
     area_under_curve = (np.delete(scores, chosen)[:, None] > scores[chosen]).mean()
     assert area_under_curve >= 0.97
+
+
+def test_the_definition_and_the_twins_give_the_same_links(hansards):
+    text = [side[:600] for side in hansards]
+    defined, fast = (
+        {
+            (line, link)
+            for line, pair in enumerate(Aligner.train(*text, backend=name).training_alignments())
+            for link in pair.links
+        }
+        for name in ("torch", "numba")
+    )
+    assert len(defined & fast) / len(defined | fast) >= 0.995

@@ -14,7 +14,7 @@ from tensorgram.shapes import Int
 def forest(weights: Rules, lengths: Int[Tensor, "batch 2"], search: Search) -> Forest:
     """Costs O(n^2 m^2) when exact and O(beam * (n + m)) when pruned. Padding must be -inf."""
     _, n, m, _ = weights.pair.shape
-    steps = torch.tensor(KEY_STEPS, device=lengths.device)
+    steps = torch.tensor(KEY_STEPS, device="cpu").to(lengths.device, non_blocking=True)
     if search.beam is None:
         kept = [bispans.all_bispans(length, n, m, lengths.device) for length in range(n + m + 1)]
     else:

@@ -10,7 +10,6 @@ from typing import Any
 import yaml
 
 from tensorgram.alignments import moses
-from tensorgram.alignments.staging import staged_files, write_text
 from tensorgram.cli import train
 from tensorgram.cli.configs import TrainConfig
 from tensorgram.cli.job import Job, Outcome, Runner, run_job, shared_folder
@@ -28,6 +27,7 @@ from tensorgram.corpus.load import load_corpus
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import Settings
+from tensorgram.staging import staged_files, write_text
 from tensorgram.training.ranks import joined_ranks
 from tensorgram.translation.pipeline import REFERENCES, TRANSLATIONS, read_text_set
 from tensorgram.translation.representations.settings import check_installed

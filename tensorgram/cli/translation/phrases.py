@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tensorgram.alignments.staging import staged_files
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.translation.configs import PhrasesConfig
 from tensorgram.cli.translation.inputs import linked_files, refuse_to_overwrite
 from tensorgram.corpus.corpus import Side
 from tensorgram.errors import TensorgramError
 from tensorgram.jit import using_threads
+from tensorgram.staging import staged_files
 from tensorgram.translation.bitext import merge
 from tensorgram.translation.reading import read_bitexts
 from tensorgram.translation.tables.lexical import lexical_tables

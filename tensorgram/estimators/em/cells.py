@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tensorgram import simd
 from tensorgram.corpus.batches import Batch
+from tensorgram.corpus.grid import Grid
 from tensorgram.estimators.workspace import Workspace
 from tensorgram.jit import in_ranges, inline, kernel
 from tensorgram.simd import Pointer
@@ -17,7 +18,7 @@ _AHEAD = 24  # cells between asking for an entry's cache line and using it
 
 def gather(table: Tensor, cells: NDArray[np.int32], batch: Batch, work: Workspace) -> Tensor:
     """[batch, n, m, kinds], with anything in the padding."""
-    if work.chart.backend != "numba":
+    if not work.uses_twins:
         return table[_padded_entries(cells, batch, work)]
     out = np.empty((*batch.shape, table.shape[1]), np.float32)
     arrays = table.numpy(), cells, batch.cell_starts, batch.lengths, out
@@ -29,7 +30,7 @@ def scatter_add(
     table: Tensor, cells: NDArray[np.int32], batch: Batch, work: Workspace, counts: Tensor
 ) -> None:
     """The padding of `counts` must be zero. Sums do not depend on the number of threads."""
-    if work.chart.backend != "numba":
+    if not work.uses_twins:
         entries = _padded_entries(cells, batch, work)
         table.index_put_((entries,), counts.to(table.dtype), accumulate=True)
         return
@@ -38,13 +39,8 @@ def scatter_add(
 
 
 def _padded_entries(cells: NDArray[np.int32], batch: Batch, work: Workspace) -> Tensor:
-    _, n, m = batch.shape
-    first, last = batch.cell_starts[0], batch.cell_starts[-1]
-    starts = work.on_device(batch.cell_starts[:-1] - first)[:, None, None]
-    widths = work.on_device(batch.lengths[:, 1].copy())[:, None, None]
-    i, j = torch.arange(n, device=work.device)[:, None], torch.arange(m, device=work.device)
-    places = (starts + i * widths + j).clamp(max=last - first - 1)
-    return work.on_device(cells[first:last])[places].long()
+    grid = Grid(batch, work.device)
+    return grid.padded(work.on_device(cells[grid.cells])).long()
 
 
 @kernel

@@ -1,26 +1,32 @@
 """The joint model's rule probabilities, and the links that they give."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from tensorgram.alignments.decoding import parse_links, posterior_links
 from tensorgram.charts.rules import Rules
 from tensorgram.corpus.batches import Batch
 from tensorgram.estimators.em.cells import gather
 from tensorgram.estimators.interface import Decoded
 from tensorgram.estimators.workspace import Workspace
-
-#: The count of a rule that was pruned or never seen. Zero would leave some pairs without a parse.
-FLOOR = 1e-9
+from tensorgram.evidence.pair_scores import scores_over_unigrams
 
 
-def to_log_probabilities(counts: Tensor, total: float) -> Tensor:
+class LexiconConstants(NamedTuple):
+    #: The count of a rule that was pruned or never seen. Zero would leave some pairs unparsed.
+    floor: float = 1e-9
+
+
+FLOOR = LexiconConstants().floor
+
+
+def to_log_probabilities(counts: Tensor, total: float, floor: float = FLOOR) -> Tensor:
     """The M-step, in place. There is one nonterminal, so all rules share one total."""
-    return counts.clamp_(min=FLOOR).div_(total).log_()
+    return counts.clamp_(min=floor).div_(total).log_()
 
 
 def log_unigrams(frequencies: NDArray[np.int64], total: int) -> NDArray[np.float64]:
@@ -45,19 +51,12 @@ class Lexicon:
         )
 
     def decode(self, cells: NDArray[np.int32], decode: str, batch: Batch) -> Decoded:
-        chart, lengths = self.work.chart, torch.from_numpy(batch.lengths)
-        found = chart.parse(self.weights(cells, batch), lengths, counts=True, best=True)
-        assert found.counts is not None and found.nodes is not None
-        posteriors, nodes = found.counts.link_sums().cpu().numpy(), found.nodes.cpu()
-        if decode == "posterior":
-            linked = posterior_links(posteriors)
-        else:
-            linked = parse_links(nodes.numpy(), chart.grammar.layout, batch.shape)
-        return Decoded(linked, posteriors, self._scores(found.log_z.cpu().numpy(), batch), nodes)
+        work, weights = self.work, self.weights(cells, batch)
+        found = work.chart.parse(weights, work.on_device(batch.lengths), counts=True, best=True)
+        assert found.counts is not None
+        scores = scores_over_unigrams(found.log_z, batch, self._unigrams(batch))
+        linked = work.chart_links(found, batch, decode)
+        return Decoded(linked, found.counts.link_sums(), scores, found.nodes)
 
-    def _scores(self, log_z: NDArray[np.float64], batch: Batch) -> NDArray[np.float32]:
-        """Per token, how much likelier the pair is than its words drawn independently."""
-        for side, words in enumerate((batch.source, batch.target)):
-            real = np.arange(words.shape[1]) < batch.lengths[:, side, None]
-            log_z = log_z - self.unigrams[side][words].sum(axis=1, where=real)
-        return (log_z / batch.lengths.sum(axis=1)).astype(np.float32)
+    def _unigrams(self, batch: Batch) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        return self.unigrams[0][batch.source], self.unigrams[1][batch.target]

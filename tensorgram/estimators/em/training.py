@@ -10,7 +10,13 @@ from torch import Tensor
 from tensorgram.charts.rules import Rules
 from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.estimators.em.cells import count_entries, scatter_add
-from tensorgram.estimators.em.lexicon import FLOOR, Lexicon, log_unigrams, to_log_probabilities
+from tensorgram.estimators.em.lexicon import (
+    FLOOR,
+    Lexicon,
+    LexiconConstants,
+    log_unigrams,
+    to_log_probabilities,
+)
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Advance, Workspace
@@ -80,7 +86,7 @@ class Estimator:
 
     def _expect(self, cells: NDArray[np.int32], batch: Batch) -> tuple[Tensor, Rules]:
         weights = Rules(*(part.requires_grad_() for part in self._lexicon.weights(cells, batch)))
-        log_z = self._work.chart.log_partition(weights, torch.from_numpy(batch.lengths))
+        log_z = self._work.chart.log_partition(weights, self._work.on_device(batch.lengths))
         return log_z.detach(), Rules(*torch.autograd.grad(log_z.sum(), weights))
 
     def _accumulate(
@@ -108,8 +114,8 @@ class Estimator:
         kept = np.flatnonzero(self._counts.link_sums().cpu().numpy() > FLOOR)  # or as if unseen
         tables |= {"keys": self._keys[kept], "pair": tables["pair"].take(kept, axis=0)}
         tables["source_frequency"], tables["target_frequency"] = self._frequencies
-        corpus = self._work.corpus
-        return Model(self._settings, corpus.source.words, corpus.target.words, tables)
+        corpus, constants = self._work.corpus, {"lexicon": LexiconConstants()._asdict()}
+        return Model(self._settings, corpus.source.words, corpus.target.words, tables, constants)
 
     def decoder(self, shard: Shard) -> BatchDecoder:
         return partial(self._lexicon.decode, self._cells[shard], self._settings.decode)

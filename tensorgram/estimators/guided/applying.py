@@ -5,26 +5,29 @@ from functools import partial
 
 import numpy as np
 
+from tensorgram.corpus import cooccurrence
 from tensorgram.corpus.batches import Shard
-from tensorgram.estimators import cooccurrence
-from tensorgram.estimators.cooccurrence import entry_keys, entry_words, look_up, rows_or_zero
-from tensorgram.estimators.guided import spelling
-from tensorgram.estimators.guided.counts import COLUMNS, SIMILARITY
-from tensorgram.estimators.guided.guide import Guide
-from tensorgram.estimators.guided.linking import Linker
-from tensorgram.estimators.guided.scorer import Network
-from tensorgram.estimators.guided.words import Vocabulary
+from tensorgram.corpus.cooccurrence import entry_keys, entry_words, look_up, rows_or_zero
+from tensorgram.estimators.guided.linker import Linker
+from tensorgram.estimators.guided.recipe import read_recipe
 from tensorgram.estimators.interface import BatchDecoder
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.guide import spelling
+from tensorgram.evidence.guide.constants import COLUMNS, LEVELS, SIMILARITY
+from tensorgram.evidence.guide.cpu_guide import CpuGuide
+from tensorgram.evidence.guide.definition import TorchGuide
+from tensorgram.evidence.guide.interface import Guide, Tables
+from tensorgram.evidence.guide.words import Vocabulary
 from tensorgram.settings import Settings
 
 
 class Applier:
     def __init__(self, model: Model) -> None:
-        tables = self._tables = model.tables
-        source = Vocabulary(model.source_words, tables["source_frequency"])
-        target = Vocabulary(model.target_words, tables["target_frequency"])
+        tables, self._recipe = model.tables, read_recipe(model)
+        self._jumps, constants = tables["jumps"], self._recipe.guide
+        source = Vocabulary(model.source_words, tables["source_frequency"], constants)
+        target = Vocabulary(model.target_words, tables["target_frequency"], constants)
         in_source, in_target = entry_words(tables["keys"])
         counts = tables["pair"][:, 0]
         self._sides = [
@@ -32,33 +35,37 @@ class Applier:
             for vocabulary, words in ((source, in_source), (target, in_target))
         ]
         self._levels = []
-        for level in range(spelling.LEVELS):
+        for level in range(LEVELS):
             keys = entry_keys(source.classes[in_source, level], target.classes[in_target, level])
             keys, pooled = np.unique(keys, return_inverse=True)
             self._levels.append((keys, np.bincount(pooled, counts)))
 
     def decoders(self, work: Workspace, settings: Settings) -> Callable[[Shard], BatchDecoder]:
-        tables, texts = self._tables, (work.corpus.source.words, work.corpus.target.words)
+        constants, texts = self._recipe.guide, (work.corpus.source.words, work.corpus.target.words)
         source, target = (
-            vocabulary.describe(vocabulary.classes_of(words), linked)
+            vocabulary.describe(vocabulary.spelled(words), linked)
             for (vocabulary, linked), words in zip(self._sides, texts, strict=True)
         )
-        letters = [spelling.letters_of(words) for words in texts]
-        network = Network(*(tables[f"scorer_{name}"] for name in Network._fields))
+        letters = [spelling.letters_of(words, constants) for words in texts]
+        linking = self._recipe.linking.to(work.device)
 
         def decoder(shard: Shard) -> BatchDecoder:
             keys = cooccurrence.shard_keys(shard)
             in_source, in_target = entry_words(keys)
             table = np.empty((len(keys), COLUMNS), np.float32)
-            table[:, SIMILARITY] = spelling.similarities(keys, *letters)
+            table[:, SIMILARITY] = spelling.similarities(keys, letters[0], letters[1], constants)
             for level, (known, counts) in enumerate(self._levels):
                 wanted = entry_keys(
                     source.classes[in_source, level], target.classes[in_target, level]
                 )
                 table[:, level] = rows_or_zero(counts, look_up(known, wanted))
-            cells = cooccurrence.shard_cells(shard, keys)
-            guide = Guide(table, source, target, tables["jumps"], cells, None)
-            linker = Linker(work, guide, network)
+            tables = Tables(constants, work.on_device(table), source, target, self._jumps, None)
+            guide: Guide = (
+                CpuGuide(tables, cooccurrence.shard_cells(shard, keys))
+                if work.uses_twins
+                else TorchGuide(tables, work.on_device(keys))
+            )
+            linker = Linker(work, guide, linking)
             return partial(linker.decode, settings.decode)
 
         return decoder

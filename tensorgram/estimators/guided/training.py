@@ -7,18 +7,23 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
+import torch
+from torch import Tensor
 
 from tensorgram.corpus.batches import Shard
-from tensorgram.estimators.cell_store import CellStore
-from tensorgram.estimators.guided import counts, hmm, spelling
-from tensorgram.estimators.guided.guide import Guide
-from tensorgram.estimators.guided.linking import Linker
-from tensorgram.estimators.guided.scorer import shipped_network
-from tensorgram.estimators.guided.words import Vocabulary
+from tensorgram.estimators.guided.linker import Linker
+from tensorgram.estimators.guided.recipe import Recipe, shipped_recipe
+from tensorgram.estimators.guided.shares import Shares
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Advance, Workspace
+from tensorgram.evidence.guide import spelling
+from tensorgram.evidence.guide.constants import COLUMNS, SIMILARITY, UNIT
+from tensorgram.evidence.guide.counts import TorchEntries
+from tensorgram.evidence.guide.cpu_counts import CpuEntries
+from tensorgram.evidence.guide.interface import Guide, Tables
+from tensorgram.evidence.guide.jumps import estimate_jumps, initial_jumps
+from tensorgram.evidence.guide.words import Vocabulary
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.storage import Arrays
@@ -30,22 +35,36 @@ _PASSES = ((30_000, 3, 5), (float("inf"), 2, 2))
 
 
 class Estimator:
-    def __init__(self, work: Workspace, settings: Settings, progress: Progress) -> None:
+    def __init__(
+        self, work: Workspace, settings: Settings, progress: Progress, recipe: Recipe | None = None
+    ) -> None:
         self._work, self._settings = work, settings
-        self._keys, self._cells = work.index_corpus(progress)
+        self._recipe = recipe or shipped_recipe()
+        self._linking, constants = self._recipe.linking.to(work.device), self._recipe.guide
         sides = work.corpus.source, work.corpus.target
         self._frequencies = [side.frequencies() for side in sides]
-        self._vocabularies = [
-            Vocabulary(side.words, frequencies)
+        self._vocabularies = source, target = [
+            Vocabulary(side.words, frequencies, constants)
             for side, frequencies in zip(sides, self._frequencies, strict=True)
         ]
-        self._pooling = counts.Pooling(self._keys, *(v.classes for v in self._vocabularies))
-        self._table = np.empty((len(self._keys), counts.COLUMNS), np.float32)
-        letters = (spelling.letters_of(side.words) for side in sides)
-        self._table[:, counts.SIMILARITY] = spelling.similarities(self._keys, *letters)
-        self._counts = np.zeros(len(self._keys), np.int64)
-        self._jumps = hmm.initial_jumps()
-        self._shares: CellStore | None = None
+        self._spelled = [
+            vocabulary.spelled(side.words, vocabulary.classes)
+            for side, vocabulary in zip(sides, self._vocabularies, strict=True)
+        ]
+        self._keys, cells = work.index_corpus(progress, number_cells=work.uses_twins)
+        classes = source.classes, target.classes
+        self._entries = (
+            CpuEntries(self._keys, classes, cells)
+            if work.uses_twins
+            else TorchEntries(self._keys, classes, work.batches, work.device)
+        )
+        letters = [spelling.letters_of(side.words, constants) for side in sides]
+        table = np.empty((len(self._keys), COLUMNS), np.float32)
+        table[:, SIMILARITY] = spelling.similarities(self._keys, letters[0], letters[1], constants)
+        self._table = work.on_device(table)
+        self._counts = work.on_device(np.empty(len(self._keys), np.int64))
+        self._jumps = initial_jumps(constants)
+        self._shares: Shares | None = None
         self._passes_done = 0
 
     def schedule(self) -> list[str]:
@@ -56,82 +75,80 @@ class Estimator:
     def run_pass(self, number: int, advance: Advance) -> float:
         work, name = self._work, self.schedule()[number]
         if number == 0:
-            self._recount(counts.uniform_shares)
-        log_likelihood = np.zeros(1)
-        jump_counts = np.zeros(self._jumps.shape, np.int64)
-        store = self._store_for(number + 1)
+            self._recount(self._entries.uniform_shares)
+        log_likelihood = torch.zeros(1, dtype=torch.float64, device=work.device)
+        jump_counts = torch.zeros(self._jumps.shape, dtype=torch.int64, device=work.device)
+        next_shares = Shares(work, number + 1)
         for shard in work.shards():
-            shares = [np.empty(0, np.uint8)]
-            linker = self.linker(shard, name)
-            guide = partial(linker.guide.run, counts_jumps=name == HMM)
-            expect = linker.expect if name == GRAMMAR else guide
-            for _, guidance in work.each_batch(expect, shard, advance):
+            shares = [jump_counts.new_empty(0, dtype=torch.uint8)]
+            guide = self.guide(shard, name)
+            expect = partial(guide.run, counts_jumps=name == HMM)
+            linker = Linker(work, guide, self._linking)
+            for _, guidance in work.each_batch(
+                linker.expect if name == GRAMMAR else expect, shard, advance
+            ):
                 shares.append(guidance.shares)
                 log_likelihood += guidance.log_likelihoods.sum()
-                jump_counts[: len(guidance.jump_counts)] += guidance.jump_counts
-            store.append(np.concatenate(shares))
+                if guidance.jump_counts is not None:
+                    jump_counts += guidance.jump_counts
+            next_shares.append(torch.cat(shares))
         work.ranks.add_up(log_likelihood, jump_counts)
         if name != MODEL_ONE:
-            self._jumps = hmm.estimate_jumps(jump_counts)
-        self._shares, self._passes_done = store, number + 1
-        self._recount(store.__getitem__)
-        return float(log_likelihood[0])
+            self._jumps = estimate_jumps(jump_counts.cpu().numpy())
+        self._shares, self._passes_done = next_shares, number + 1
+        self._recount(next_shares.__getitem__)
+        return float(log_likelihood)
 
-    def _store_for(self, passes_done: int) -> CellStore:
-        work = self._work
-        if work.checkpoint is None:
-            return CellStore(np.uint8, work.scratch)
-        return CellStore(np.uint8, work.checkpoint, f"rank{work.ranks.index}-{passes_done % 2}.u8")
-
-    def _recount(self, shares_of: Callable[[Shard], NDArray[np.uint8]]) -> None:
+    def _recount(self, shares_of: Callable[[Shard], Tensor]) -> None:
         """The lexicon's M-step."""
-        self._counts[:] = 0
+        self._counts.zero_()
         for shard in self._work.shards():
-            counts.add_shares(self._counts, self._cells[shard], shares_of(shard), shard.own)
+            self._entries.add(self._counts, shard, shares_of(shard))
         self._work.ranks.add_up(self._counts)
-        self._linked = self._pooling.fill(self._table, self._counts)
+        linked = self._entries.fill(self._table, self._counts)
         self._words = [
-            vocabulary.describe(vocabulary.classes, vocabulary.pooled(linked))
-            for vocabulary, linked in zip(self._vocabularies, self._linked, strict=True)
+            vocabulary.describe(spelled, vocabulary.pooled(links))
+            for vocabulary, spelled, links in zip(
+                self._vocabularies, self._spelled, linked, strict=True
+            )
         ]
 
-    def linker(self, shard: Shard, name: str = GRAMMAR) -> Linker:
+    def guide(self, shard: Shard, name: str = HMM) -> Guide:
         jumps = None if name == MODEL_ONE else self._jumps
         own = None if self._shares is None else self._shares[shard]
         source, target = self._words
-        guide = Guide(self._table, source, target, jumps, self._cells[shard], own)
-        return Linker(self._work, guide, shipped_network())
+        tables = Tables(self._recipe.guide, self._table, source, target, jumps, own)
+        return self._entries.guide(tables, shard)
+
+    def linker(self, shard: Shard) -> Linker:
+        return Linker(self._work, self.guide(shard), self._linking)
 
     def state(self) -> Arrays:
         assert self._shares is not None
-        shares = np.array([self._passes_done, self._shares.checksum])
-        return {"jumps": self._jumps, "shares": shares}
-
-    def _stored_shares(self, state: Arrays) -> CellStore:
-        store = self._store_for(int(state["shares"][0]))
-        store.adopt(self._work.shards())
-        return store
+        return {"jumps": self._jumps, "shares": np.array([self._passes_done, self._shares.flush()])}
 
     def can_restore(self, state: Arrays) -> bool:
-        return self._stored_shares(state).checksum == int(state["shares"][1])
+        passes_done, checksum = state["shares"].tolist()
+        return Shares(self._work, passes_done).adopt() == checksum
 
     def restore(self, state: Arrays) -> None:
-        self._jumps = state["jumps"]
-        self._shares, self._passes_done = self._stored_shares(state), int(state["shares"][0])
+        self._jumps, self._passes_done = state["jumps"], int(state["shares"][0])
+        self._shares = Shares(self._work, self._passes_done)
+        self._shares.adopt()
         self._recount(self._shares.__getitem__)
 
     def model(self) -> Model:
-        live = np.flatnonzero(self._counts)
-        tables: Arrays = {
-            "keys": self._keys[live],
-            "pair": (self._counts[live, None] / counts.UNIT).astype(np.float32),
+        live = self._counts.nonzero()[:, 0]
+        constants, tables = self._recipe.stored()
+        tables |= {
+            "keys": self._keys[live.cpu().numpy()],
+            "pair": (self._counts[live, None].cpu().numpy() / UNIT).astype(np.float32),
             "source_frequency": self._frequencies[0],
             "target_frequency": self._frequencies[1],
             "jumps": self._jumps,
         }
-        tables |= {f"scorer_{name}": part for name, part in shipped_network()._asdict().items()}
         corpus = self._work.corpus
-        return Model(self._settings, corpus.source.words, corpus.target.words, tables)
+        return Model(self._settings, corpus.source.words, corpus.target.words, tables, constants)
 
     def decoder(self, shard: Shard) -> BatchDecoder:
         return partial(self.linker(shard).decode, self._settings.decode)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.alignments.staging import staged_files
 from tensorgram.progress import SILENT, Progress
+from tensorgram.staging import staged_files
 from tensorgram.translation import writing
 from tensorgram.translation.giati.settings import EXPORT_FILES
 from tensorgram.translation.giati.transducer import ROOT, Transducer

@@ -7,10 +7,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.alignments.staging import staged_files
 from tensorgram.corpus.corpus import Side
 from tensorgram.jit import in_threads
 from tensorgram.progress import SILENT, Progress
+from tensorgram.staging import staged_files
 from tensorgram.translation import writing
 from tensorgram.translation.tables.lexical import DECIMALS, LexicalTable
 from tensorgram.translation.tables.phrase_table import PhraseTable

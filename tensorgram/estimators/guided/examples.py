@@ -1,0 +1,30 @@
+"""The guide's evidence for the pairs that have gold links."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import torch
+
+from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.corpus.batches import Shard
+from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.guide.interface import Guide
+from tensorgram.linking.fitting import Example, gold_grid
+
+
+def guide_examples(
+    work: Workspace, guide_of: Callable[[Shard], Guide], gold: Mapping[int, MarkedLinks]
+) -> list[Example]:
+    """Those of this rank, on the CPU. `gold` is by the pairs' numbers in the corpus."""
+    examples = []
+    for shard in work.shards():
+        rows = np.flatnonzero(np.isin(shard.own.pairs, list(gold))).tolist()
+        if not rows:
+            continue
+        guide = guide_of(shard)
+        for batch in (shard.own[row : row + 1] for row in rows):
+            evidence, pair = guide.run(batch, evidence=True).evidence, int(batch.pairs[0])
+            assert evidence is not None
+            labels = gold_grid(gold[pair], *batch.shape[1:])
+            examples.append(Example(evidence.to(torch.device("cpu")).pair(0), labels, pair))
+    return sorted(examples, key=lambda example: example.pair)

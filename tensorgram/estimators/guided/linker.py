@@ -1,0 +1,57 @@
+"""The way through for one batch: evidence, link scorer, rule weights, chart, counts or links."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from tensorgram.charts.rules import Rules
+from tensorgram.corpus.batches import Batch
+from tensorgram.corpus.grid import Grid
+from tensorgram.estimators.interface import Decoded
+from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.guide.interface import Guidance, Guide
+from tensorgram.evidence.planes import Evidence
+from tensorgram.linking.linking import Linking
+from tensorgram.shapes import Float
+
+
+@dataclass(frozen=True)
+class Linker:
+    work: Workspace
+    guide: Guide
+    linking: Linking  # on the workspace's device
+
+    def expect(self, batch: Batch) -> Guidance:
+        """The guidance, with the grammar's counts as its shares and log Z as its likelihoods."""
+        guidance = self.guide.run(batch, counts_jumps=True, evidence=True)
+        assert guidance.evidence is not None
+        grid = Grid(batch, self.work.device)
+        weights = self._weights(self.linking.probabilities(guidance.evidence))
+        weights = Rules(*(part.requires_grad_() for part in weights))
+        log_z = self.work.chart.log_partition(weights, grid.lengths)
+        counts = Rules(*torch.autograd.grad(log_z.sum(), weights))
+        shares = self.work.links.blend(counts.link_sums(), guidance.shares, grid)
+        return Guidance(shares, log_z.detach(), guidance.jump_counts, None)
+
+    def evidence(self, batch: Batch) -> tuple[Evidence, Float[Tensor, "batch"]]:
+        """With the pairs' scores."""
+        guidance = self.guide.run(batch, evidence=True)
+        assert guidance.evidence is not None
+        return guidance.evidence, self.guide.tables.pair_scores(batch, guidance.log_likelihoods)
+
+    def decode(self, decode: str, batch: Batch) -> Decoded:
+        evidence, scores = self.evidence(batch)
+        probabilities, constants = self.linking.probabilities(evidence), self.linking.constants
+        if decode == "threshold":
+            return Decoded(probabilities > constants.threshold, probabilities, scores, None)
+        weights, posterior = self._weights(probabilities), decode == "posterior"
+        found = self.work.chart.parse(weights, evidence.lengths, counts=posterior, best=True)
+        linked = self.work.chart_links(found, batch, decode)
+        linked = self.work.links.attach(linked, probabilities, constants)
+        return Decoded(linked, probabilities, scores, found.nodes)
+
+    def _weights(self, probabilities: Float[Tensor, "batch n m"]) -> Rules:
+        return self.work.links.rule_weights(
+            probabilities, self.work.chart.grammar, self.linking.constants
+        )

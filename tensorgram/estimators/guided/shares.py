@@ -1,0 +1,55 @@
+"""Each cell's share of a link after one pass, which the next pass leaves out of the counts."""
+
+import numpy as np
+from torch import Tensor
+
+from tensorgram.corpus.batches import Shard
+from tensorgram.corpus.cell_store import CellStore
+from tensorgram.estimators.workspace import Workspace
+from tensorgram.shapes import Int
+
+#: Of the batches' memory budget. Two passes' shares exist at a time.
+_RESIDENT_PART = 1 / 4
+
+
+class Shares:
+    """They stay on a device as far as they fit, and then only a checkpoint copies them out."""
+
+    def __init__(self, work: Workspace, passes_done: int) -> None:
+        self._work = work
+        if work.checkpoint is None:
+            self._store = CellStore(np.uint8, work.scratch)
+        else:
+            name = f"rank{work.ranks.index}-{passes_done % 2}.u8"
+            self._store = CellStore(np.uint8, work.checkpoint, name)
+        self._resident: list[Tensor] = []  # of the first shards
+        self._stored = 0
+        self._room = -1.0 if work.device.type == "cpu" else _RESIDENT_PART * work.memory_budget
+
+    def append(self, shares: Int[Tensor, "cells"]) -> None:
+        self._room -= len(shares)
+        if self._room >= 0:
+            self._resident.append(shares)
+            return
+        self.flush()
+        self._write(shares)
+
+    def __getitem__(self, shard: Shard) -> Int[Tensor, "cells"]:
+        if shard.number < len(self._resident):
+            return self._resident[shard.number]
+        return self._work.on_device(self._store[shard])
+
+    def flush(self) -> int:
+        """Complete the file, and return its checksum."""
+        for shares in self._resident[self._stored :]:
+            self._write(shares)
+        return self._store.checksum
+
+    def adopt(self) -> int:
+        """Take what an earlier process left in the file, and return its checksum."""
+        self._store.adopt(self._work.shards())
+        return self._store.checksum
+
+    def _write(self, shares: Int[Tensor, "cells"]) -> None:
+        self._store.append(shares.cpu().numpy())
+        self._stored += 1

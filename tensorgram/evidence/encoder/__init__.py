@@ -1,0 +1,1 @@
+"""A pretrained multilingual encoder: words whose vectors are alike tend to be linked."""

@@ -1,0 +1,187 @@
+"""Find an encoder's files, and load its first layers. Only safetensors are read; no code is run."""
+
+import importlib.util
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from tensorgram.errors import TensorgramError
+from tensorgram.evidence.encoder.encoder import Encoder, Identity
+from tensorgram.progress import SILENT, Progress
+
+if TYPE_CHECKING:
+    from tokenizers import Tokenizer
+
+#: The short names, with the layer at which each aligns best.
+PRESETS = {
+    "minilm": ("sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2", 6),
+    "mbert": ("google-bert/bert-base-multilingual-cased", 8),
+    "xlmr": ("FacebookAI/xlm-roberta-base", 8),
+}
+_FILES = [
+    *("config.json", "model.safetensors", "model-*.safetensors", "model.safetensors.index.json"),
+    *("tokenizer.json", "tokenizer_config.json", "special_tokens_map.json"),
+    *("vocab.txt", "vocab.json", "merges.txt", "sentencepiece.bpe.model", "spiece.model"),
+]
+_OFFLINE = {"local_files_only": True, "trust_remote_code": False}
+_LONGEST_WINDOW = 512
+
+
+def full_name(name: str) -> str:
+    return PRESETS[name][0] if name in PRESETS else name
+
+
+def require_extra() -> None:
+    try:
+        missing = importlib.util.find_spec("transformers") is None
+    except ValueError:  # a stand-in without a spec is in its place
+        missing = True
+    if missing:
+        raise TensorgramError(
+            "An encoder needs the transformers package. In Tensorgram's folder, run: "
+            'pip install ".[encoder]"'
+        )
+
+
+def load_encoder(
+    name: str, layer: int | None = None, revision: str | None = None, progress: Progress = SILENT
+) -> Encoder:
+    """`name` is a preset, a folder or a Hugging Face model, taken at `revision` if that exists."""
+    require_extra()
+    name = full_name(name)
+    if Path(name).is_dir():
+        folder, name, revision = Path(name), str(Path(name).resolve()), None
+    else:
+        folder = _snapshot(name, revision, progress)
+        revision = folder.name
+    if not _is_whole(folder):
+        raise TensorgramError(
+            f"The encoder {name} lacks config.json or model.safetensors. Other kinds of weights "
+            "can run code and are not read: convert them with transformers' save_pretrained."
+        )
+    with _quietly():
+        try:
+            model, layer = _model(folder, name, layer)
+            tokenizer = _tokenizer(folder)
+        except (TensorgramError, MemoryError):
+            raise
+        except Exception as error:  # transformers, tokenizers and safetensors share no class
+            raise TensorgramError(
+                f"The encoder {name} could not be loaded ({_first_line(error)}). It must be whole, "
+                "and of a kind that transformers knows without the model's own code."
+            ) from error
+    if tokenizer.get_vocab_size() > model.get_input_embeddings().num_embeddings:
+        raise TensorgramError(
+            f"The tokenizer of {name} has more subwords than its model. Give both of one encoder."
+        )
+    # Some models number their positions from two.
+    window = min(getattr(model.config, "max_position_embeddings", 1 << 30) - 2, _LONGEST_WINDOW)
+    return Encoder(Identity(name, revision, layer, _checksum(model)), model, tokenizer, window)
+
+
+def _is_whole(folder: Path) -> bool:
+    return (folder / "config.json").is_file() and any(folder.glob("model*.safetensors"))
+
+
+def _snapshot(name: str, revision: str | None, progress: Progress) -> Path:
+    """The copy in Hugging Face's cache. The network is asked only if there is none."""
+    from huggingface_hub import snapshot_download
+
+    remedy = f"Choose from none, {', '.join(PRESETS)}, or give a folder or a Hugging Face model."
+    if name.startswith((".", "/", "~")) or Path(name).exists() or name.count("/") > 1:
+        raise TensorgramError(f"The encoder {name} is not a folder. {remedy}")
+    failure: Exception | None = None
+    for wanted in dict.fromkeys([revision, None]):
+        with suppress(OSError, ValueError):
+            cached = Path(
+                snapshot_download(
+                    name, revision=wanted, allow_patterns=_FILES, local_files_only=True
+                )
+            )
+            if _is_whole(cached) and (cached / "tokenizer.json").is_file():
+                return cached
+        progress.note(f"Fetching the encoder {name} from Hugging Face, once.")
+        try:
+            with _quietly(bars=progress is not SILENT):
+                return Path(snapshot_download(name, revision=wanted, allow_patterns=_FILES))
+        except Exception as error:  # the client's own errors, and those of its HTTP library
+            failure = error
+    raise TensorgramError(
+        f"The encoder {name} could not be fetched ({_first_line(failure)}). {remedy}"
+    ) from failure
+
+
+def _model(folder: Path, name: str, layer: int | None) -> tuple[Any, int]:
+    from transformers import AutoConfig, AutoModel
+
+    config = AutoConfig.from_pretrained(folder, **_OFFLINE)
+    depth = config.num_hidden_layers
+    if layer is None:
+        layer = dict(PRESETS.values()).get(name) or max(1, round(2 * depth / 3))
+    if layer > depth:
+        raise TensorgramError(
+            f"encoder.layer={layer} is not valid. {name} has layers 1 to {depth}."
+        )
+    config.num_hidden_layers = layer
+    with torch.random.fork_rng(devices=[]):  # a part that the file lacks is drawn at random
+        model, report = AutoModel.from_pretrained(
+            folder,
+            config=config,
+            dtype=torch.float32,
+            use_safetensors=True,
+            output_loading_info=True,
+            **_OFFLINE,
+        )
+    if missing := sorted(k for k in report["missing_keys"] if not k.startswith(("pool", "decod"))):
+        raise ValueError(f"its weights lack {missing[0]}")
+    if config.is_encoder_decoder:
+        model = model.get_encoder()
+    if hasattr(model, "pooler"):
+        model.pooler = None
+    return model.eval().requires_grad_(False), layer
+
+
+def _tokenizer(folder: Path) -> "Tokenizer":
+    from tokenizers import Tokenizer
+
+    if (folder / "tokenizer.json").is_file():  # quicker than transformers, in half the memory
+        return Tokenizer.from_file(str(folder / "tokenizer.json"))
+    from transformers import AutoTokenizer
+
+    tokenizer = AutoTokenizer.from_pretrained(folder, **_OFFLINE)
+    if len(tokenizer) <= len(tokenizer.all_special_ids):
+        raise ValueError("it has no tokenizer.json")
+    return tokenizer.backend_tokenizer
+
+
+def _checksum(model: torch.nn.Module) -> str:
+    """Of the first rows of every tensor: enough to tell two models apart, wherever each lies."""
+    checksum = 0
+    for _, part in sorted(model.named_parameters()):
+        checksum = zlib.crc32(part.flatten()[:4096].numpy().tobytes(), checksum)
+    return f"{checksum:08x}"
+
+
+@contextmanager
+def _quietly(bars: bool = False) -> Iterator[None]:
+    """transformers would list every layer that is left out."""
+    from transformers.utils import logging
+
+    verbosity, had_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
+    logging.set_verbosity_error()
+    if not bars:
+        logging.disable_progress_bar()
+    try:
+        yield
+    finally:
+        logging.set_verbosity(verbosity)
+        if had_bars and not bars:
+            logging.enable_progress_bar()
+
+
+def _first_line(error: Exception | None) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".")[:200]

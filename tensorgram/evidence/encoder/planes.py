@@ -1,0 +1,94 @@
+"""The encoder's evidence, from the vectors of both sentences' subwords.
+
+Each sentence's mean vector is taken away first. That removes what marks its language, and needs
+no other sentence, so a pair's links do not depend on the rest of a call.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize, pad
+
+from tensorgram.evidence.planes import Evidence
+from tensorgram.evidence.word_shapes import SHAPE_FEATURES
+from tensorgram.shapes import Bool, Float, Int
+
+#: `cosine` compares two words' summed vectors, and a `margin` is its distance from the best of its
+#: column or row. A `match` is a softmax over the other side's subwords. `early` is the middle
+#: layer, and `offset` the distance from the diagonal.
+PLANES = (
+    *("cosine", "forward_match", "reverse_match", "forward_margin", "reverse_margin"),
+    *("early_cosine", "forward_early_match", "reverse_early_match", "offset"),
+)
+#: `known` is 0 for a word that the encoder cannot read, whose planes are then 0 too. `salience` is
+#: its distance from the sentence's mean, and `like_next` its cosine with the next word.
+FEATURES = ("known", "log_subwords", "salience", "like_next", *SHAPE_FEATURES)
+
+
+class EncoderConstants(NamedTuple):
+    temperature: float = 0.05  # of the softmax over cosines
+    shrinkage: float = 1.0  # subwords added to a mean's count, or a lone word would lose its vector
+    #: See `pair_score.py`.
+    usual_cosine: float = 0.3
+    score_weight: float = 10.0
+    copied_above: float = 0.5
+
+
+class Encoded(NamedTuple):
+    """One side of a batch."""
+
+    vectors: Float[Tensor, "batch layers subwords size"]  # anything in the padding
+    owned: Bool[Tensor, "batch tokens subwords"]
+    shapes: Float[Tensor, "batch tokens features"]  # zero in the padding
+
+
+class _Side:
+    def __init__(self, side: Encoded, constants: EncoderConstants) -> None:
+        self.owned = side.owned.float()
+        self.sizes, self.read = self.owned.sum(2), self.owned.sum(1)
+        count = self.read.sum(1)[:, None, None, None]
+        mean = self.read[:, None, None] @ side.vectors / (count + constants.shrinkage)
+        self.subwords = side.vectors - mean
+        self.norms = self.subwords.norm(dim=3, keepdim=True).clamp(min=1e-6)
+        self.words = normalize(self.owned[:, None] @ self.subwords, dim=3)
+        self.means = self.owned / self.sizes.clamp(min=1)[..., None]  # over a word's subwords
+
+        norms, last = self.norms[:, 0], self.words[:, 0]
+        usual = (self.read[:, None] @ norms / count[:, 0].clamp(min=1)).clamp(min=1e-6)
+        like_next = pad((last[:, :-1] * last[:, 1:]).sum(2), (0, 1))
+        features = (
+            (self.sizes > 0).float(),
+            self.sizes.log1p(),
+            (self.means @ norms / usual)[..., 0],
+        )
+        self.features = dict(
+            zip(FEATURES, (*features, like_next, *side.shapes.unbind(2)), strict=True)
+        )
+
+
+def encoder_evidence(
+    lengths: Int[Tensor, "batch 2"], sides: tuple[Encoded, Encoded], constants: EncoderConstants
+) -> Evidence:
+    source, target = (_Side(side, constants) for side in sides)
+    # [batch, layers, source subwords, target subwords]
+    logits = source.subwords @ target.subwords.mT
+    logits = logits / (source.norms * constants.temperature) / target.norms.mT
+    unread = source.read[:, None, :, None] * target.read[:, None, None] == 0
+    logits = logits.masked_fill(unread, -1e4)
+    # [batch, layers, n, m]
+    cosines = source.words @ target.words.mT
+    forward = source.owned[:, None] @ logits.softmax(2) @ target.means[:, None].mT
+    reverse = source.means[:, None] @ logits.softmax(3) @ target.owned[:, None].mT
+
+    known = source.features["known"][:, :, None] * target.features["known"][:, None]
+    cosine = cosines[:, 0]
+    margins = [(cosine - cosine.where(known > 0, -1).amax(axis, True)) * known for axis in (1, 2)]
+    n, m = (
+        (torch.arange(cosine.shape[1 + side], device=cosine.device) + 0.5) / lengths[:, side, None]
+        for side in (0, 1)
+    )
+    offset = (n[:, :, None] - m[:, None]).abs() * (n[:, :, None] < 1) * (m[:, None] < 1)
+    late, early = ([part[:, layer] for part in (cosines, forward, reverse)] for layer in (0, 1))
+    planes = dict(zip(PLANES, (*late, *margins, *early, offset), strict=True))
+    return Evidence(lengths, planes, source.features, target.features)

@@ -1,0 +1,94 @@
+"""The encoder on one corpus: pairs in, evidence out."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from tensorgram.corpus.corpus import Corpus
+from tensorgram.device import to_device
+from tensorgram.evidence.encoder.encoder import Encoder
+from tensorgram.evidence.encoder.planes import Encoded, EncoderConstants, encoder_evidence
+from tensorgram.evidence.encoder.subwords import NOBODY, Sentence, Subwords
+from tensorgram.evidence.planes import Evidence, joined
+from tensorgram.evidence.word_shapes import SHAPE_FEATURES
+from tensorgram.shapes import Float
+
+#: Padded subwords of the pairs that are compared at once; on a CPU, what stays in its cache.
+_CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 10, 1 << 15
+
+
+class Reader:
+    def __init__(self, encoder: Encoder, corpus: Corpus, constants: EncoderConstants) -> None:
+        self.encoder, self.constants = encoder, constants
+        self._sides = [Subwords(encoder.tokenizer, side) for side in corpus.as_written]
+
+    def evidence(self, pairs: Sequence[int]) -> Evidence:
+        """On the encoder's device, and differentiable in its weights."""
+        sentences = [side.sentence(pair) for pair in pairs for side in self._sides]
+        vectors = self.encoder.vectors([sentence.ids for sentence in sentences])
+        if len(vectors) == 0:  # padding needs a row to point at
+            vectors = vectors.new_zeros(1, *vectors.shape[1:])
+        sizes = np.array([len(sentence.ids) for sentence in sentences])
+        firsts, parts = sizes.cumsum() - sizes, []
+        for start, stop in self._runs(sizes.reshape(-1, 2)):
+            rows = [slice(2 * start + side, 2 * stop, 2) for side in (0, 1)]
+            (source, n), (target, m) = (
+                self._encoded(side, pairs[start:stop], sentences[at], firsts[at], vectors)
+                for side, at in zip(self._sides, rows, strict=True)
+            )
+            lengths = to_device(np.stack([n, m], axis=1), vectors.device)
+            parts.append(encoder_evidence(lengths, (source, target), self.constants))
+        return parts[0] if len(parts) == 1 else joined(parts)
+
+    def _runs(self, sizes: NDArray[np.int64]) -> Iterator[tuple[int, int]]:
+        most, start = _CPU_SUBWORDS if self.encoder.device.type == "cpu" else _DEVICE_SUBWORDS, 0
+        while start < len(sizes):
+            widths = np.maximum.accumulate(sizes[start:]).sum(axis=1)
+            # Past a window's length, the square of the width is what counts.
+            costs = np.arange(1, len(widths) + 1) * widths * np.maximum(1, widths / 1024)
+            stop = start + max(1, int(np.searchsorted(costs, most, "right")))
+            yield start, stop
+            start = stop
+
+    def _encoded(
+        self,
+        subwords: Subwords,
+        pairs: Sequence[int],
+        sentences: list[Sentence],
+        firsts: NDArray[np.int64],
+        vectors: Float[Tensor, "subwords 2 size"],
+    ) -> tuple[Encoded, NDArray[np.int64]]:
+        """One side of some pairs, padded, and its lengths in tokens."""
+        side, device = subwords.side, vectors.device
+        starts, stops = (side.offsets[np.asarray(pairs) + end] for end in (0, 1))
+        owners = np.full((len(pairs), max(1, *(len(each.ids) for each in sentences))), NOBODY)
+        shapes = np.zeros((len(pairs), max(stops - starts), len(SHAPE_FEATURES)), np.float32)
+        for row, (sentence, start, stop) in enumerate(zip(sentences, starts, stops, strict=True)):
+            owners[row, : len(sentence.owners)] = sentence.owners
+            shapes[row, : stop - start] = subwords.shapes[side.tokens[start:stop]]
+        rows = np.where(owners == NOBODY, 0, firsts[:, None] + np.arange(owners.shape[1]))
+        rows = (2 * rows[:, None] + np.arange(2)[:, None]).ravel()  # each layer by itself
+        padded = vectors.flatten(0, 1).index_select(0, to_device(rows, device))
+        tokens = torch.arange(shapes.shape[1], device=device)
+        owned = to_device(owners, device)[:, None] == tokens[:, None]
+        padded = padded.view(len(pairs), 2, owners.shape[1], -1)
+        return Encoded(padded, owned, to_device(shapes, device)), np.asarray(stops - starts)
+
+    def subword_count(self) -> int:
+        return sum(int(side.side.frequencies() @ side.counts) for side in self._sides)
+
+    @torch.no_grad()
+    def seconds_a_subword(self) -> float:
+        """Of the encoder alone on this thread, timed on made-up sentences."""
+        size = self.encoder.tokenizer.get_vocab_size()
+        sentences = list(np.random.default_rng(0).integers(size, size=(16, 32), dtype=np.int32))
+        times = []
+        for _ in range(3):
+            start = time.perf_counter()
+            self.encoder.vectors(sentences)
+            times.append(time.perf_counter() - start)
+        return min(times) / sum(map(len, sentences))

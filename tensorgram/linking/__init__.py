@@ -1,0 +1,1 @@
+"""From evidence to links. Nothing here knows a word."""

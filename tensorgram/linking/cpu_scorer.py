@@ -1,0 +1,218 @@
+"""The twin of `CellScorer`. It lists the cells worth scoring, and describes only those."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from tensorgram import simd
+from tensorgram.evidence.guide.cpu_guide import BORDER, FORWARD, REVERSE, SPELLING, BlockEvidence
+from tensorgram.evidence.guide.words import FEATURES
+from tensorgram.jit import inline, kernel
+from tensorgram.linking.scorer import CellScorer, LinkScorer
+from tensorgram.simd import LANES, Pointer, fma, load, maximum, offset, store
+
+_AROUND = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)]
+_STRAIGHT_ON = ((-2, 0), (2, 0), (0, -2), (0, 2))
+_FAR = ((2, 2), (-2, -2), (1, 2), (2, 1), (-1, -2), (-2, -1), (1, -2), (-2, 1), (-1, 2), (2, -1))
+#: A token's row: its commonness, agreed links, links in either direction, and other features.
+_SUMS, _TOKEN = 3, 3 + len(FEATURES)
+
+
+def _at(name: str, i: int, j: int) -> str:
+    return f"{name}@{i},{j}" if i or j else name
+
+
+def _token_inputs(side: str, own: str, other: str, i: int, j: int) -> list[str]:
+    names = ["commonness", "sum(forward*reverse)", f"sum({own})", f"sum({other})"]
+    names += [_at(name, step * i, step * j) for step in (-1, 1) for name in names[:2]]
+    return [f"{side}.{name}" for name in names]
+
+
+#: What the kernel can describe, in the order in which it does.
+INPUTS = (
+    *(_at(plane, *step) for plane in ("forward", "reverse") for step in _AROUND),
+    *(_at("forward+reverse", *step) for step in _STRAIGHT_ON),
+    *("forward*reverse", "spelling", "rough_log(forward,0.001)", "rough_log(reverse,0.001)"),
+    *("rough_log(forward_word,0.0001)", "rough_log(reverse_word,0.0001)"),
+    *_token_inputs("source", "forward", "reverse", 1, 0),
+    *_token_inputs("target", "reverse", "forward", 0, 1),
+    *(f"{side}.{name}" for side in ("source", "target") for name in FEATURES[1:]),
+    *(_at("forward+reverse", *step) for step in _FAR),
+)
+_SOURCE, _TARGET, _WORDS = (
+    INPUTS.index(name) for name in ("source.commonness", "target.commonness", "source.log_count")
+)
+_COUNT, _FAR_CELLS = len(INPUTS), len(INPUTS) - len(_FAR)
+_AT_ONCE = 64  # cells described before they are scored; their inputs stay in the first cache
+
+
+class Twin(NamedTuple):
+    hidden: NDArray[np.float32]  # [INPUTS + 1, units]: weights, then biases
+    output: NDArray[np.float32]  # [units + 1]
+    least: NDArray[np.float32]  # both posteriors of a cell, and of a neighbour
+
+
+def twin_of(scorer: LinkScorer) -> Twin | None:
+    """None for a scorer that only its definition can run."""
+    if type(scorer) is not CellScorer or not set(scorer.inputs) <= set(INPUTS):
+        return None
+    weights = {name: part.numpy() for name, part in scorer.state_dict().items()}
+    scaled, units = weights["hidden.weight"] / weights["spread"], scorer.hidden.out_features
+    hidden = np.zeros((_COUNT + 1, -(-units // LANES) * LANES), np.float32)
+    np.add.at(hidden[:, :units], [INPUTS.index(name) for name in scorer.inputs], scaled.T)
+    hidden[-1, :units] = weights["hidden.bias"] - scaled @ weights["centre"]
+    output = np.zeros(hidden.shape[1] + 1, np.float32)
+    output[:units], output[-1:] = weights["output.weight"][0], weights["output.bias"]
+    least = np.float32(2) * np.array(scorer.least, np.float32)
+    least = np.where(
+        least > 2 * np.array(scorer.least), np.nextafter(least, 0), least
+    )  # round down
+    return Twin(hidden, output, least)
+
+
+def link_probabilities(twin: Twin, evidence: BlockEvidence) -> Tensor:
+    _, n, m = evidence.shape
+    probabilities = np.zeros(evidence.shape, np.float32)
+    tokens = np.empty((2, max(n, m) + 2, _TOKEN), np.float32)
+    inputs = np.empty(max(_AT_ONCE * _COUNT, m + LANES), np.float32)
+    scratch = tokens, np.empty(n * m + 1, np.int32), inputs
+    _score(twin, evidence.block, evidence.tokens, evidence.lengths.numpy(), *scratch, probabilities)
+    return torch.from_numpy(probabilities)
+
+
+@inline
+def _list_cells(
+    forward: Pointer,
+    reverse: Pointer,
+    shape: tuple[int, int, int],
+    least: Pointer,
+    margins: Pointer,
+    cells: Pointer,
+) -> int:
+    """Each cell that is considered, as its row << 16 | its column. Other planes follow these."""
+    (n, m, down), count = shape, 0
+    for i in range(n):
+        for j in range(0, m, LANES):
+            at, beside = i * down + j, simd.splat(forward, 0.0)
+            for step in (-down, -1, 1, down):
+                beside = maximum(beside, load(forward, at + step) + load(reverse, at + step))
+            own = load(forward, at) + load(reverse, at)
+            store(margins, j, maximum(own - least[0], beside - least[1]))
+        for j in range(m):
+            cells[count] = i << 16 | j
+            count += margins[j] > 0
+    return count
+
+
+@inline
+def _copy_features(features: NDArray[np.float32], length: int, rows: Pointer) -> None:
+    """Also clears the sums, and the rows before and after the sentence."""
+    for place in range(-_TOKEN, (length + 1) * _TOKEN):
+        rows[place] = 0.0
+    for i in range(length):
+        rows[i * _TOKEN] = features[i, 0]
+        for feature in range(1, _TOKEN - _SUMS):
+            rows[i * _TOKEN + _SUMS + feature] = features[i, feature]
+
+
+@inline
+def _sum_tokens(
+    forward: Pointer, reverse: Pointer, n: int, m: int, down: int, source: Pointer, target: Pointer
+) -> None:
+    """Each token's agreed links, and its links in each direction, its own first."""
+    for i in range(n):
+        agreed = own = other = np.float32(0.0)
+        for j in range(m):
+            f, r = forward[i * down + j], reverse[i * down + j]
+            agreed, own, other = agreed + f * r, own + f, other + r
+            target[j * _TOKEN + 1] += f * r
+            target[j * _TOKEN + 2] += r
+            target[j * _TOKEN + 3] += f
+        source[i * _TOKEN + 1], source[i * _TOKEN + 2], source[i * _TOKEN + 3] = agreed, own, other
+
+
+@inline
+def _rough_log(value: float) -> float:
+    """log2, linear between the powers of two."""
+    return simd.float_bits(value) * 2.0**-52 - 1023
+
+
+@inline
+def _describe_cell(cell: Pointer, size: int, down: int, out: Pointer) -> None:
+    forward, reverse = offset(cell, FORWARD * size), offset(cell, REVERSE * size)
+    for row in range(3):
+        for column in range(3):
+            step = (row - 1) * down + column - 1
+            out[3 * row + column], out[9 + 3 * row + column] = forward[step], reverse[step]
+    for place in range(len(_STRAIGHT_ON)):
+        step = _STRAIGHT_ON[place][0] * down + _STRAIGHT_ON[place][1]
+        out[18 + place] = forward[step] + reverse[step]
+    for place in range(len(_FAR)):
+        step = _FAR[place][0] * down + _FAR[place][1]
+        out[_FAR_CELLS + place] = forward[step] + reverse[step]
+    out[22], out[23] = forward[0] * reverse[0], cell[SPELLING * size]
+    for plane in range(4):  # the posteriors, then the word probabilities
+        out[24 + plane] = _rough_log(cell[plane * size] + (1e-3 if plane < 2 else 1e-4))
+
+
+@inline
+def _describe_token(token: Pointer, out: Pointer, word: Pointer) -> None:
+    for feature in range(1 + _SUMS):
+        out[feature] = token[feature]
+    for feature in range(2):  # commonness and agreed links, of either neighbour
+        out[4 + feature], out[6 + feature] = token[feature - _TOKEN], token[feature + _TOKEN]
+    for feature in range(_TOKEN - _SUMS - 1):
+        word[feature] = token[1 + _SUMS + feature]
+
+
+@inline
+def _probability(inputs: Pointer, hidden: Pointer, output: Pointer, units: int) -> float:
+    lanes = simd.splat(hidden, 0.0)
+    for unit in range(0, units, LANES):
+        sums = simd.weighted_rows(inputs, 1, offset(hidden, unit), units, _COUNT)
+        sums = maximum(sums + load(hidden, _COUNT * units + unit), 0.0)
+        lanes = fma(sums, load(output, unit), lanes)
+    logit = simd.lane_sum(lanes) + output[units]
+    return np.float32(1) / (np.float32(1) + math.exp(-logit))  # type: ignore[return-value]
+
+
+@kernel
+def _score(
+    twin: Twin,
+    block: NDArray[np.float32],
+    features: tuple[NDArray[np.float32], NDArray[np.float32]],
+    lengths: NDArray[np.int64],
+    token_array: NDArray[np.float32],
+    cell_array: NDArray[np.int32],
+    input_array: NDArray[np.float32],
+    probabilities: NDArray[np.float32],
+) -> None:
+    (hidden, output, least), units = simd.pointer(twin), twin.hidden.shape[1]
+    source, target = simd.pointer(token_array[0, 1]), simd.pointer(token_array[1, 1])
+    cells, inputs = simd.pointer(cell_array), simd.pointer(input_array)
+    size, down = block[0, 0].size, block.shape[3]
+    for pair in range(len(lengths)):
+        n, m = lengths[pair, 0], lengths[pair, 1]
+        planes = offset(simd.pointer(block[pair]), BORDER * down + BORDER)
+        forward, reverse = offset(planes, FORWARD * size), offset(planes, REVERSE * size)
+        _copy_features(features[0][pair], n, source)
+        _copy_features(features[1][pair], m, target)
+        _sum_tokens(forward, reverse, n, m, down, source, target)
+        count = _list_cells(forward, reverse, (n, m, down), least, inputs, cells)
+        for first in range(0, count, _AT_ONCE):
+            listed = range(first, min(first + _AT_ONCE, count))
+            for place in listed:
+                i, j = cells[place] >> 16, cells[place] & 0xFFFF
+                out = offset(inputs, (place - first) * _COUNT)
+                words = offset(out, _WORDS), offset(out, _WORDS + _TOKEN - _SUMS - 1)
+                _describe_cell(offset(planes, i * down + j), size, down, out)
+                _describe_token(offset(source, i * _TOKEN), offset(out, _SOURCE), words[0])
+                _describe_token(offset(target, j * _TOKEN), offset(out, _TARGET), words[1])
+            for place in listed:
+                described = offset(inputs, (place - first) * _COUNT)
+                probability = _probability(described, hidden, output, units)
+                probabilities[pair, cells[place] >> 16, cells[place] & 0xFFFF] = probability

@@ -1,0 +1,66 @@
+"""The scorer for an encoder's evidence: a small convolutional network over the whole grid."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from tensorgram.evidence.planes import Evidence
+from tensorgram.linking.scorer import LinkScorer
+from tensorgram.shapes import Float
+
+_RARE = -3.0  # the logit that a new network starts from, as few cells are links
+Cells = Float[Tensor, "batch n m channels"]
+
+
+class GridScorer(LinkScorer):
+    """Each block sees a cell's neighbours and the best of its row and column, and makes a guess.
+
+    The next block also sees how many links that guess gave either token. The result is the mean
+    over both orders of the sides, so it does not depend on which is the source.
+    """
+
+    def __init__(
+        self, inputs: Sequence[str], channels: int = 24, dilations: Sequence[int] = (1, 1, 1)
+    ) -> None:
+        super().__init__(inputs, channels=channels, dilations=list(dilations))
+        self.first = nn.Linear(len(inputs), channels)
+        self.blocks = nn.ModuleList(_Block(channels, dilation) for dilation in dilations)
+
+    def forward(self, evidence: Evidence) -> Float[Tensor, "batch n m"]:
+        return (super().forward(evidence) + super().forward(evidence.swapped()).mT) / 2
+
+    def estimates(self, evidence: Evidence) -> list[Float[Tensor, "batch n m"]]:
+        # Cells are never negative and padding is zero, so padding wins no maximum.
+        real = evidence.real[..., None].float()
+        cells = self.read(self.first, evidence).relu_() * real
+        guess, logits = torch.zeros_like(real), []
+        for block in self.blocks:
+            cells, logit = block(cells, guess, real)
+            guess = logit.sigmoid() * real
+            logits.append(logit[..., 0])
+        return logits
+
+
+class _Block(nn.Module):
+    def __init__(self, channels: int, dilation: int) -> None:
+        super().__init__()
+        if not 1 <= dilation <= 64:
+            raise ValueError("its scorer has a dilation out of range")
+        self.near = nn.Conv2d(channels, channels, 3, padding=dilation, dilation=dilation)
+        self.row, self.column = (nn.Linear(channels + 2, channels, bias=False) for _ in range(2))
+        self.logit = nn.Linear(channels, 1)
+        nn.init.constant_(self.logit.bias, _RARE)
+
+    def forward(self, cells: Cells, guess: Cells, real: Cells) -> tuple[Cells, Cells]:
+        change = self.near(cells.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        for line, axis in ((self.row, 2), (self.column, 1)):
+            summary = _best(cells, axis), guess.sum(axis, True), _best(guess, axis)
+            change += line(torch.cat(summary, dim=3))
+        cells = torch.addcmul(cells, change.relu_(), real)
+        return cells, self.logit(cells)
+
+
+def _best(cells: Cells, axis: int) -> Cells:
+    # `amax` is the quicker forwards, and `max` backwards.
+    return cells.max(axis, True).values if cells.requires_grad else cells.amax(axis, True)

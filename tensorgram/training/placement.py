@@ -1,0 +1,77 @@
+"""Which device and back end the settings mean on this machine."""
+
+import os
+from functools import cache
+
+import torch
+
+from tensorgram.charts.choice import choose_backend, kernel_problem
+from tensorgram.errors import TensorgramError
+from tensorgram.settings import Settings
+
+
+def check_device(settings: Settings) -> tuple[torch.device, str]:
+    name = settings.device
+    if name == "auto":
+        name = "cpu" if why_not_a_gpu(settings) else "cuda"
+    kind, _, number = str(name).partition(":")
+    if name != "cpu" and not (kind == "cuda" and (name == kind or number.isdigit())):
+        raise TensorgramError(f"device={name} is not valid. Choose from auto, cpu, cuda, cuda:N.")
+    device = torch.device("cpu")
+    if kind == "cuda":
+        device = torch.device("cuda", int(number)) if number else _own_gpu()
+        if device.index >= torch.cuda.device_count():
+            raise TensorgramError(
+                f"device={name} needs CUDA device {device.index}, and torch finds "
+                f"{torch.cuda.device_count()} on this machine. Use device=cpu."
+            )
+        if problem := _trial_problem(device):
+            raise TensorgramError(
+                f"With device={name}, {problem}. Install a torch that is built for this card, "
+                "or use device=cpu."
+            )
+    return device, choose_backend(settings.backend, device)
+
+
+def why_not_a_gpu(settings: Settings) -> str | None:
+    """Why device=auto means the CPU, or None where it means CUDA."""
+    if settings.backend == "numba":
+        return "backend=numba runs only there"
+    if not torch.cuda.is_available():
+        return "torch finds no CUDA device"
+    if settings.estimator == "guided" and settings.backend != "triton":
+        return "the guide has not been timed on a GPU; device=cuda tries it"
+    if local_ranks() > torch.cuda.device_count():
+        return f"{local_ranks()} processes would share {torch.cuda.device_count()} CUDA device(s)"
+    problem = _trial_problem(_own_gpu())
+    if problem is None and settings.backend == "auto":
+        problem = kernel_problem(_own_gpu())
+    return problem
+
+
+def device_note(settings: Settings) -> str | None:
+    """The line that tells what device=auto chose."""
+    if settings.device != "auto":
+        return None
+    reason = why_not_a_gpu(settings)
+    return f"Using the CPU: {reason}." if reason else f"Using {_own_gpu()}."
+
+
+def local_ranks() -> int:
+    return int(os.environ.get("LOCAL_WORLD_SIZE", 1))
+
+
+def _own_gpu() -> torch.device:
+    return torch.device("cuda", int(os.environ.get("LOCAL_RANK", "0")))
+
+
+@cache
+def _trial_problem(device: torch.device) -> str | None:
+    """torch also lists a card that it has no kernels for."""
+    try:
+        ones = torch.ones(2, 2, device=device)
+        (ones @ ones).sum().item()
+    except (RuntimeError, AssertionError) as error:  # the second from a build without CUDA
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        return f"a trial operation failed on {device} ({reason})"
+    return None
