@@ -1,4 +1,4 @@
-"""What each part of the guided estimator adds: AER on the six test sets."""
+"""What each part of the guided estimator adds: AER on the test sets."""
 
 from collections import defaultdict
 

@@ -1,4 +1,4 @@
-"""AER and whole-process time of the default settings beside eflomal, on the six test sets."""
+"""AER and whole-process time of the default settings beside eflomal, on the test sets."""
 
 from benchmarks.corpora import TEST_SETS
 from benchmarks.peer_accuracy import best_aer

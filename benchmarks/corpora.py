@@ -16,7 +16,9 @@ TEST_SETS = {
     "en-hu": ("xlwa/en-hu.en", "xlwa/en-hu.hu", "xlwa/en-hu.gold"),
     "en-ru": ("xlwa/en-ru.en", "xlwa/en-ru.ru", "xlwa/en-ru.gold"),
     "de-en": ("de-en/10k.en.gz", "de-en/10k.de.gz", "de-en/test.gold"),
+    "en-ro": ("en-ro/test.en.gz", "en-ro/test.ro.gz", "en-ro/test.gold.gz"),
 }
+SMALL_TEST_SETS = {name: paths for name, paths in TEST_SETS.items() if name != "Hansards 100k"}
 HANSARDS_FULL = ("hansards/full.en.xz", "hansards/full.fr.xz", "hansards/test.gold")
 #: The only gold whose licence lets shipped weights be fitted to it.
 OPEN_GOLD = ("en-cs", "en-sv", "en-ja", "en-fr", "fi-grc")

@@ -17,7 +17,6 @@ from typing import Any
 
 from tensorgram.corpus.text import read_lines
 
-TRAIN = Path(__file__).resolve().parent.parent / "train.py"
 TUNED_EFLOMAL = ("--source-prefix", "4", "--target-prefix", "4")
 
 
@@ -67,10 +66,11 @@ def timed(command: Sequence[object], folder: Path) -> Run:
     return Run(seconds, usage.ru_maxrss / 2**20, folder)
 
 
-def tensorgram(files: Files, *overrides: str) -> Run:
+def tensorgram(files: Files, *overrides: str, command: str = "train") -> Run:
     folder = Path(tempfile.mkdtemp(dir=files.source.parent))
     data = f"data.source={files.source}", f"data.target={files.target}"
-    return timed([sys.executable, TRAIN, *data, f"hydra.run.dir={folder}", *overrides], folder)
+    program = sys.executable, "-m", "tensorgram", command
+    return timed([*program, *data, f"hydra.run.dir={folder}", *overrides], folder)
 
 
 def eflomal(files: Files, *options: str) -> Run:

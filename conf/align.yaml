@@ -3,3 +3,5 @@ defaults:
   - align_schema
   - _self_
   - data: files
+  - encoder: null  # the model's own
+  - grammar: null  # likewise

@@ -4,4 +4,5 @@ defaults:
   - _self_
   - grammar: sbltg
   - data: demo
+  - encoder: none
   - estimator: null  # em for the presets of the published experiments, guided elsewhere

@@ -13,16 +13,17 @@ from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.sentences import Sentence, corpus_from_sentences
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.errors import TensorgramError
+from tensorgram.estimators.guided.recipe import untrained_model
 from tensorgram.estimators.interface import Applier
 from tensorgram.estimators.loading import load_model
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.settings import Settings
 from tensorgram.training import loop
-from tensorgram.training.decoding import apply_prepared
+from tensorgram.training.decoding import apply, prepare
 from tensorgram.training.placement import check_device
 
 Backend = Literal["auto", "torch", "numba", "triton"]
+EncoderName = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +50,7 @@ class DictionaryEntry(NamedTuple):
 
 
 class Aligner:
-    """A word aligner. Get one from `Aligner.train` or `Aligner.load`.
+    """A word aligner. Get one from `Aligner.train`, `Aligner.pretrained` or `Aligner.load`.
 
     A sentence is a string of tokens with spaces between them, or a list of tokens.
     """
@@ -78,6 +79,8 @@ class Aligner:
         backend: Backend = "auto",
         device: str = "auto",
         threads: int | None = None,
+        encoder: EncoderName | None = None,
+        layer: int | None = None,
     ) -> "Aligner":
         """Learn from sentences and their translations. The settings are the command line's."""
         settings = Settings(
@@ -91,13 +94,35 @@ class Aligner:
             backend=backend,
             device=device,
             threads=threads,
-        )
+        ).with_encoder(encoder, layer)
         corpus = corpus_from_sentences(source, target, max_length=max_length)
         trained = loop.train(corpus, settings)
-        aligner = cls(trained.model, settings)
+        aligner = cls(trained.model, trained.model.settings)
         # Decoded now, so that the aligner need not hold the training state, which is far larger.
         aligner._training = corpus, list(trained.decoder.blocks())
         return aligner
+
+    @classmethod
+    def pretrained(
+        cls,
+        encoder: EncoderName = "minilm",
+        *,
+        layer: int | None = None,
+        grammar: Literal["sbltg", "sbitg"] = "sbltg",
+        decode: Literal["viterbi", "posterior", "threshold"] = "viterbi",
+        backend: Backend = "auto",
+        device: str = "auto",
+        threads: int | None = None,
+    ) -> "Aligner":
+        """Align by an encoder, with no training text: minilm, mbert, xlmr, a name or a folder."""
+        settings = Settings(
+            grammar=grammar, decode=decode, backend=backend, device=device, threads=threads
+        ).with_encoder(encoder, layer)
+        if settings.encoder is None:
+            raise TensorgramError(
+                "Aligner.pretrained needs an encoder, such as minilm. Else use Aligner.train."
+            )
+        return cls._ready(untrained_model(settings), settings)
 
     @classmethod
     def load(
@@ -107,13 +132,23 @@ class Aligner:
         backend: Backend = "auto",
         device: str = "auto",
         threads: int | None = None,
+        encoder: EncoderName | None = None,
+        layer: int | None = None,
     ) -> "Aligner":
-        """Read a folder that `save` wrote, or the model of a command-line run."""
+        """Read a folder that `save` wrote, or the model of a command-line run.
+
+        It uses the encoder that it was trained with, unless `encoder` names another, or "none".
+        """
         model = load_model(folder)
         settings = replace(model.settings, backend=backend, device=device, threads=threads)
+        return cls._ready(model, settings.with_encoder(encoder, layer))
+
+    @classmethod
+    def _ready(cls, model: Model, settings: Settings) -> "Aligner":
+        """Prepared here, not in the first call of `align`."""
         check_device(settings)
         aligner = cls(model, settings)
-        _ = aligner._applier  # here, not in the first call of `align`
+        aligner._model = aligner._applier.model
         return aligner
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -129,9 +164,10 @@ class Aligner:
             target,
             max_length=max_length,
             lowercase=bool(self._model.preparation.get("lowercase")),
+            keep_case=self._settings.encoder is not None,
             tokenisers=self._tokenisers,
         )
-        return _alignments(corpus, apply_prepared(self._applier, corpus, self._settings).blocks())
+        return _alignments(corpus, apply(self._applier, corpus, self._settings).blocks())
 
     def align_pair(self, source: Sentence, target: Sentence, *, max_length: int = 250) -> Alignment:
         """`align` for one sentence and its translation."""
@@ -154,7 +190,7 @@ class Aligner:
 
     @cached_property
     def _applier(self) -> Applier:
-        return ESTIMATORS[self._settings.estimator].applier(self._model)
+        return prepare(self._model, self._settings)
 
 
 def _alignments(corpus: Corpus, blocks: Iterable[AlignedBlock]) -> list[Alignment]:

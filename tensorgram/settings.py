@@ -1,7 +1,8 @@
 """The settings of a run, checked once, for the command line and for Python alike."""
 
 import math
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 
 from tensorgram.errors import TensorgramError
 
@@ -11,6 +12,12 @@ CHOICES = {
     "decode": ("viterbi", "posterior", "threshold"),
     "ranking": ("lookahead", "plain"),
     "backend": ("auto", "torch", "numba", "triton"),
+}
+#: The encoders that have a short name, with the layer at which each aligns best.
+ENCODERS = {
+    "minilm": ("sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2", 6),
+    "mbert": ("google-bert/bert-base-multilingual-cased", 8),
+    "xlmr": ("FacebookAI/xlm-roberta-base", 8),
 }
 
 
@@ -26,6 +33,8 @@ class Settings:
     device: str = "auto"
     threads: int | None = None  # None takes every core
     seed: int = 0
+    encoder: str | None = None  # a short name, a Hugging Face model or a folder
+    layer: int | None = None  # None takes the encoder's best
 
     def __post_init__(self) -> None:
         for key in CHOICES:
@@ -35,20 +44,48 @@ class Settings:
                 f"decode=threshold takes the link scorer's links, and estimator={self.estimator} "
                 "has no scorer. Use decode=viterbi or decode=posterior."
             )
+        object.__setattr__(self, "encoder", _full_name(self.encoder))
+        if self.encoder and self.estimator != "guided":
+            raise TensorgramError(
+                f"An encoder's evidence goes to the link scorer, and estimator={self.estimator} "
+                "has no scorer. Use estimator=guided, or encoder=none."
+            )
+        if self.layer is not None and not self.encoder:
+            raise TensorgramError(
+                f"encoder.layer={self.layer} needs an encoder. Add encoder=minilm."
+            )
         if self.b is None:
             # Under the guide's sharp weights, the SBLTG's look-ahead needs few items.
             narrow = self.grammar == "sbltg" and self.estimator == "guided"
             object.__setattr__(self, "b", 10 if narrow else 25)
         object.__setattr__(self, "b", beam_width(self.b) or math.inf)
-        for key in ("iterations", "threads"):
+        for key in ("iterations", "threads", "layer"):
             value = getattr(self, key)
             if value is not None and not (_is_whole(value) and value >= 1):
-                raise TensorgramError(f"{key}={value} is not valid. Give a whole number from 1.")
+                name = "encoder.layer" if key == "layer" else key
+                raise TensorgramError(f"{name}={value} is not valid. Give a whole number from 1.")
         if not _is_whole(self.seed):
             raise TensorgramError(f"seed={self.seed} is not valid. Give a whole number.")
-        for key in ("iterations", "threads", "seed"):  # JSON cannot hold NumPy's integers
+        for key in ("iterations", "threads", "seed", "layer"):  # JSON cannot hold NumPy's integers
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, int(getattr(self, key)))
+
+    def with_encoder(self, name: str | os.PathLike[str] | None, layer: int | None) -> "Settings":
+        """None keeps what is set, but another encoder does not inherit this one's layer."""
+        if name is None or _full_name(name) == self.encoder:
+            return self if layer is None else replace(self, layer=layer)
+        return replace(self, encoder=_full_name(name), layer=layer)
+
+
+def _full_name(encoder: object) -> str | None:
+    if encoder is None or encoder == "none":
+        return None
+    if not isinstance(encoder, str | os.PathLike) or not os.fspath(encoder):
+        raise TensorgramError(
+            f"encoder={encoder!r} is not valid. Choose from none, {', '.join(ENCODERS)}, "
+            "or give a folder or a Hugging Face model."
+        )
+    return ENCODERS[encoder][0] if encoder in ENCODERS else os.path.expanduser(encoder)
 
 
 def check_choice(key: str, value: str) -> None:

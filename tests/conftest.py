@@ -23,3 +23,11 @@ def grammar(request):
 @pytest.fixture(params=["guided", "em"])
 def estimator(request):
     return request.param
+
+
+@pytest.fixture(scope="session")
+def tiny_encoder(tmp_path_factory):
+    """Its folder."""
+    from tests.evidence.tiny_encoder import save_tiny_encoder
+
+    return str(save_tiny_encoder(tmp_path_factory.mktemp("tiny-encoder")))

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 from tensorgram.cli.stopping import raise_if_stopped
 from tensorgram.compile_clock import COMPILE_CLOCK
-from tensorgram.progress import Progress
+from tensorgram.progress import Progress, duration
 
 _SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_KERNELS = 2.0  # of work; after a longer gap, the compiling counts as done
@@ -30,13 +30,6 @@ def say(message: str, stream: TextIO | None = None) -> None:
 
 def console_progress() -> "ConsoleProgress":
     return BarProgress() if sys.stderr.isatty() else LineProgress()
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.1f} s"
-    minutes = round(seconds / 60)
-    return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60} min"
 
 
 def _plural(unit: str) -> str:
@@ -63,6 +56,9 @@ class ConsoleProgress(Progress, ABC):
         self._end_compiling_step()
         self._write(message)
 
+    def warn(self, message: str) -> None:
+        self.note(message)
+
     @contextmanager
     def compiling_shown(self) -> Iterator[None]:
         """The kernels that compile with no other line between them make one step."""
@@ -86,7 +82,7 @@ class ConsoleProgress(Progress, ABC):
             seconds = COMPILE_CLOCK.finished_seconds()
             if self._in_compiling_step and seconds is not None:
                 self._write(
-                    f"Compiling: done in {_duration(seconds - self._compile_seconds_before)}"
+                    f"Compiling: done in {duration(seconds - self._compile_seconds_before)}"
                 )
                 self._in_compiling_step, self._compile_seconds_before = False, seconds
 
@@ -144,7 +140,7 @@ class LineProgress(ConsoleProgress):
                     rate = done / (now - started)
                     line = f"{label}: {_amount(done, unit)}"
                     if total:
-                        left = _duration(max(0, total - done) / rate)
+                        left = duration(max(0, total - done) / rate)
                         line += f" ({done / total:.0%}), {left} left"
                     self.note(f"{line}, {_amount(rate, unit)}/s")
 
@@ -152,7 +148,7 @@ class LineProgress(ConsoleProgress):
         seconds = max(COMPILE_CLOCK.working_time() - started, 1e-6)
         if unit != "B" or seconds >= 1:  # reading a small file is not worth a line
             rate = _amount(done / seconds, unit)
-            self.note(f"{label}: {_amount(done, unit)} in {_duration(seconds)}, {rate}/s")
+            self.note(f"{label}: {_amount(done, unit)} in {duration(seconds)}, {rate}/s")
 
     def _write(self, line: str) -> None:
         say(line, sys.stderr)

@@ -30,10 +30,9 @@ def command_help(command: Command, program: str) -> str:
     rows = []
     for name, key in keys_of(command.config).items():
         group, _, inner = name.partition(".")
-        if group in command.groups and inner == "name":
-            choices = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
-            rows.append((f"{group}=...", ", ".join(choices)))
-        else:
+        if group in command.groups and inner in ("name", "model"):
+            rows.append((f"{group}=...", ", ".join(group_choices(group))))
+        if not (group in command.groups and inner == "name"):
             rows.append((f"{name}={_spelled(key.default)}", key.help))
     examples = "\n".join(f"  {program} {example}".rstrip() for example in command.examples)
     return (
@@ -41,6 +40,10 @@ def command_help(command: Command, program: str) -> str:
         f"examples:\n{examples}\n\nkeys, with their defaults:\n{_columns(rows)}\n\n"
         f"options:\n{_columns(_OPTIONS)}"
     )
+
+
+def group_choices(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
 def _spelled(default: object) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from tensorgram.cli.commands import Command
+from tensorgram.cli.help import group_choices
 from tensorgram.cli.schema import keys_of
 from tensorgram.errors import TensorgramError
 
@@ -38,6 +39,8 @@ def prepare_overrides(
                 "with spaces; --help lists the keys."
             )
         _check_key(command, name, keys, own_groups)
+        if name == "encoder" and name not in own_groups and not _are_presets(value, sweep):
+            written = name = "encoder.model"
         is_text = name in keys and keys[name].is_text
         if name in command.groups:
             if value == "null" and name in keys and keys[name].default is None:
@@ -51,6 +54,10 @@ def prepare_overrides(
     if "data" in command.groups and "data" not in given and given & _FILE_KEYS:
         overrides.insert(0, "data=files")
     return overrides
+
+
+def _are_presets(value: str, sweep: bool) -> bool:
+    return set(value.split(",") if sweep else [value]) <= set(group_choices("encoder"))
 
 
 def _check_key(

@@ -15,7 +15,7 @@ from tensorgram.cli.job import Job, Outcome
 from tensorgram.report.grid import Example
 from tensorgram.report.run import run_page
 from tensorgram.report.selection import WorstPairs, pairs_to_draw
-from tensorgram.settings import Settings
+from tensorgram.settings import ENCODERS, Settings
 from tensorgram.staging import staged_files, write_text
 from tensorgram.training.decoding import Decoder
 
@@ -23,7 +23,16 @@ _REPORT_CANDIDATES = 500
 
 
 def describe(settings: Settings) -> str:
-    return f"grammar={settings.grammar} estimator={settings.estimator} b={settings.b}"
+    words = f"grammar={settings.grammar} estimator={settings.estimator} b={settings.b}"
+    short = {full: name for name, (full, _) in ENCODERS.items()}.get(str(settings.encoder))
+    return f"{words} encoder={short or settings.encoder}" if settings.encoder else words
+
+
+def help_to_decode(job: Job, decoder: Decoder) -> Outcome:
+    """The other ranks' part of `write_results`: rank 0 gets the links and names pairs to draw."""
+    list(decoder.blocks(job.progress))
+    decoder.inspect([])
+    return Outcome({}, [])
 
 
 def write_results(
@@ -53,6 +62,8 @@ def write_results(
         write_dictionary(create("dictionary.tsv"), chain(frequent, entries))
 
     run = {"grammar": settings.grammar, "estimator": settings.estimator, "backend": decoder.backend}
+    if settings.encoder:
+        run["encoder"] = settings.encoder
     counts = {"pairs": len(corpus), "skipped": len(corpus.skipped)}
     accuracy = asdict(tally.accuracy()) if gold else {}
     metrics = {**counts, **run, **accuracy, **history}

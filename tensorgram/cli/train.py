@@ -4,21 +4,29 @@ from dataclasses import replace
 from typing import Any
 
 from tensorgram.cli.configs import TrainConfig
-from tensorgram.cli.inputs import read_inputs
+from tensorgram.cli.inputs import Inputs, read_inputs, read_labelled
 from tensorgram.cli.job import Job, Outcome
-from tensorgram.cli.results import describe, write_results
+from tensorgram.cli.results import describe, help_to_decode, write_results
 from tensorgram.corpus.load import tokeniser_languages
 from tensorgram.corpus.settings import DataSettings
+from tensorgram.evidence.encoder.loading import require_extra
 from tensorgram.jit import using_threads
+from tensorgram.linking.refitting import Refit
+from tensorgram.settings import Settings
 from tensorgram.training.loop import train
 from tensorgram.training.placement import check_device, device_note
+
+_FEW_PAIRS = 10_000
 
 
 def run(config: TrainConfig, job: Job) -> Outcome:
     settings = config.settings()
     check_device(settings)
+    if settings.encoder:
+        require_extra()
     with using_threads(settings.threads):
-        inputs = read_inputs(config.data, settings.seed, job)
+        labelled = read_labelled(config.labelled, config.data, job)
+        inputs = read_inputs(config.data, settings, job)
         job.progress.note(f"Training on {len(inputs.corpus):,} pairs with {describe(settings)}")
         if note := device_note(settings):
             job.progress.note(note)
@@ -29,17 +37,35 @@ def run(config: TrainConfig, job: Job) -> Outcome:
             checkpoint=job.checkpoint,
             progress=job.progress,
             ranks=job.ranks,
+            labelled=labelled,
         )
         if job.rank != 0:
-            # Take part in decoding. Rank 0 gets the links, and names the pairs to inspect.
-            list(trained.decoder.blocks(job.progress))
-            trained.decoder.inspect([])
-            return Outcome({}, [])
+            return help_to_decode(job, trained.decoder)
         history = {"iterations": trained.iterations, "guide_passes": trained.guide_passes}
         model = replace(trained.model, preparation=_preparation(config.data))
         outcome = write_results(job, inputs, settings, trained.decoder, model.dictionary(), history)
         model.save(job.folder / "model")
-        return outcome
+    if refit := trained.refit:
+        outcome.metrics["labelled"] = refit._asdict()
+        outcome.summary.insert(1, _learned(refit))
+    if _would_gain_by_an_encoder(settings, inputs):
+        outcome.summary.append(
+            "On so few pairs, encoder=minilm usually gives far better links. It needs: "
+            'pip install ".[encoder]"'
+        )
+    return outcome
+
+
+def _learned(refit: Refit) -> str:
+    return (
+        f"Learned from {refit.pairs:,} labelled pairs. On {refit.held_out:,} that were held out, "
+        f"AER went from {refit.aer_before:.2%} to {refit.aer_after:.2%}."
+    )
+
+
+def _would_gain_by_an_encoder(settings: Settings, inputs: Inputs) -> bool:
+    plain = settings.estimator == "guided" and not settings.encoder
+    return plain and inputs.data.name == "files" and len(inputs.corpus) < _FEW_PAIRS
 
 
 def _preparation(data: DataSettings) -> dict[str, Any]:

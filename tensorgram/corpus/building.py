@@ -48,12 +48,8 @@ class SideReader:
 class _SideWriter:
     """The second pass over one side."""
 
-    def __init__(self, reader: SideReader, lowercase: bool, scratch: Path | None) -> None:
-        self.reader = reader
-        reader.ids.rewind()
-        reader.lengths.rewind()
+    def __init__(self, spellings: list[str], lowercase: bool, scratch: Path | None) -> None:
         forms: dict[str, int] = {}
-        spellings = reader.vocabulary.words()
         self.form_of = np.array(
             [forms.setdefault(normalise(word, lowercase), len(forms)) for word in spellings],
             np.int32,
@@ -66,11 +62,10 @@ class _SideWriter:
         self.offsets = Spool(np.int64, scratch)
         self.offsets.append(np.zeros(1, np.int64))
 
-    def copy(self, lengths: NDArray[np.int16], kept: NDArray[np.bool_]) -> None:
-        stored = np.where(lengths > self.reader.vocabulary.max_length, 0, lengths.clip(0))
-        ids = self.reader.ids.read(int(stored.sum()))[np.repeat(kept, stored)]
+    def append(self, ids: NDArray[np.int32], lengths: NDArray[np.int16]) -> None:
+        """`ids` are overwritten."""
         self.count = renumber(ids, self.form_of, self.numbers, self.order, self.count)
-        self.offsets.append(self.tokens.count + np.cumsum(lengths[kept], dtype=np.int64))
+        self.offsets.append(self.tokens.count + np.cumsum(lengths, dtype=np.int64))
         self.tokens.append(ids)
 
     def side(self) -> Side:
@@ -78,22 +73,48 @@ class _SideWriter:
         return Side(words, self.tokens.array(), self.offsets.array())
 
 
+def _copy(
+    reader: SideReader,
+    writers: list[_SideWriter],
+    lengths: NDArray[np.int16],
+    kept: NDArray[np.bool_],
+) -> None:
+    stored = np.where(lengths > reader.vocabulary.max_length, 0, lengths.clip(0))
+    ids, wanted = reader.ids.read(int(stored.sum())), np.repeat(kept, stored)
+    for writer in writers:
+        writer.append(ids[wanted], lengths[kept])
+
+
 def build_corpus(
-    readers: list[SideReader], lowercase: bool, limit_ratio: bool, scratch: Path | None
+    readers: list[SideReader],
+    lowercase: bool,
+    limit_ratio: bool,
+    scratch: Path | None,
+    keep_case: bool = False,
 ) -> Corpus:
     """Join the source's and the target's first pass, which must have read equally many lines."""
-    max_length = readers[0].vocabulary.max_length
-    writers = [_SideWriter(reader, lowercase, scratch) for reader in readers]
+    max_length, writers = readers[0].vocabulary.max_length, []
+    for reader in readers:
+        reader.ids.rewind()
+        reader.lengths.rewind()
+        spellings, cases = (
+            reader.vocabulary.words(),
+            [lowercase, False][: 1 + (lowercase and keep_case)],
+        )
+        writers.append([_SideWriter(spellings, lower, scratch) for lower in cases])
     lines, skipped_lines = Spool(np.int64, scratch), Spool(np.int64, scratch)
     skipped_reasons = Spool(np.uint8, scratch)
     for start in range(0, readers[0].line_count, LINES_AT_ONCE):
         n, m = (reader.lengths.read(LINES_AT_ONCE) for reader in readers)
         reasons = reasons_to_skip(n, m, max_length, limit_ratio)
         kept = reasons == 0
-        jobs = [(writers[0], n, kept), (writers[1], m, kept)]
-        in_threads(lambda job: job[0].copy(job[1], job[2]), jobs)
+        jobs = [(readers[0], writers[0], n, kept), (readers[1], writers[1], m, kept)]
+        in_threads(lambda job: _copy(*job), jobs)
         lines.append(start + np.flatnonzero(kept))
         skipped_lines.append(start + np.flatnonzero(~kept))
         skipped_reasons.append(reasons[~kept])
     skipped = SkippedPairs(skipped_lines.array(), skipped_reasons.array(), max_length)
-    return Corpus(writers[0].side(), writers[1].side(), lines.array(), skipped)
+    sides, *cased = (
+        (source.side(), target.side()) for source, target in zip(*writers, strict=True)
+    )
+    return Corpus(*sides, lines.array(), skipped, *cased)

@@ -40,8 +40,10 @@ def entry_words(keys: Keys) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 def look_up(keys: Keys, wanted: Keys) -> NDArray[np.int64]:
     """The number of each wanted key, or -1 if it is missing."""
+    if len(keys) == 0:
+        return np.full(len(wanted), -1)
     places = np.searchsorted(keys, wanted)
-    return np.where(len(keys) > 0 and keys.take(places, mode="clip") == wanted, places, -1)
+    return np.where(keys.take(places, mode="clip") == wanted, places, -1)
 
 
 def rows_or_zero(table: NDArray[Any], numbers: NDArray[np.integer]) -> NDArray[Any]:

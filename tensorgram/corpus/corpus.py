@@ -1,5 +1,7 @@
 """A parallel corpus as numbered tokens."""
 
+import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -49,6 +51,13 @@ class Corpus:
     @property
     def as_written(self) -> tuple[Side, Side]:
         return self.cased or (self.source, self.target)
+
+    def fingerprint(self, as_written: bool = False) -> str:
+        checksum = 0
+        for side in self.as_written if as_written else (self.source, self.target):
+            for part in (side.tokens.data, side.offsets.data, json.dumps(side.words).encode()):
+                checksum = zlib.crc32(part, checksum)
+        return f"{checksum:08x}"
 
     def __len__(self) -> int:
         return len(self.lines)

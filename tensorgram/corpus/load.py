@@ -27,11 +27,13 @@ def load_corpus(
     scratch: Path | None = None,
     progress: Progress = SILENT,
     languages: Sequence[str] | None = None,
+    keep_case: bool = False,
 ) -> Corpus:
     """Read and number a corpus that has at least one pair to align.
 
     With `scratch`, what grows with the corpus is mapped from temporary files in that folder.
-    `languages` take the place of `tokeniser_languages(settings)`.
+    `languages` take the place of `tokeniser_languages(settings)`. With `keep_case`, a lowercased
+    corpus also holds its text as written.
     """
     settings.check()
     if settings.name == "demo":
@@ -50,7 +52,9 @@ def load_corpus(
             for tokeniser in _tokenisers(settings, languages, progress)
         ]
         _read(parts, readers, settings, progress)
-        corpus = build_corpus(readers, settings.lowercase, settings.name != "files", scratch)
+        corpus = build_corpus(
+            readers, settings.lowercase, settings.name != "files", scratch, keep_case
+        )
     return _not_empty(corpus, " and ".join(file.name for file in parts[0]))
 
 

@@ -23,6 +23,7 @@ def corpus_from_sentences(
     *,
     max_length: int = 250,
     lowercase: bool = False,
+    keep_case: bool = False,
     tokenisers: Sequence[Tokeniser | None] = (None, None),
 ) -> Corpus:
     """Number sentences given as strings or as lists of tokens. No pair need be kept.
@@ -36,7 +37,8 @@ def corpus_from_sentences(
             f"The source has {len(sources):,} sentences and the target has {len(targets):,}. "
             "Give one translation for each sentence, in the same order."
         )
-    sides = _Numbering(lowercase), _Numbering(lowercase)
+    cases = [lowercase, False][: 1 + (lowercase and keep_case)]
+    numberings = [(_Numbering(lower), _Numbering(lower)) for lower in cases]
     lines, skipped = [], []
     for line, pair in enumerate(zip(sources, targets, strict=True)):
         first = _tokens(pair[0], tokenisers[0], "source", line)
@@ -45,9 +47,11 @@ def corpus_from_sentences(
             skipped.append(Skipped(line, describe(reason, max_length)))
         else:
             lines.append(line)
-            sides[0].add(first)
-            sides[1].add(second)
-    return Corpus(sides[0].side(), sides[1].side(), np.array(lines, np.int64), skipped)
+            for in_source, in_target in numberings:
+                in_source.add(first)
+                in_target.add(second)
+    sides, *cased = ((in_source.side(), in_target.side()) for in_source, in_target in numberings)
+    return Corpus(*sides, np.array(lines, np.int64), skipped, *cased)
 
 
 def _sentences(sentences: Iterable[Sentence], side: str) -> list[Sentence]:

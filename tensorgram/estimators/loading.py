@@ -53,7 +53,8 @@ def _assembled(header: dict[str, Any], tables: Arrays) -> Model:
     try:
         stored = {key: header["settings"][key] for key in STORED_SETTINGS}
         stored["b"] = math.inf if stored["b"] == "inf" else stored["b"]
-        settings = Settings(**stored)
+        encoder = header.get("constants", {}).get("encoder", {"name": None, "layer": None})
+        settings = Settings(**stored, encoder=encoder["name"], layer=encoder["layer"])
         if tables.pop("trained_as").tobytes() != trained_as(settings).tobytes():
             raise ValueError("its tensors are of another grammar or estimator")
         words = [unpacked(tables.pop(f"{side}_words")) for side in ("source", "target")]
@@ -67,7 +68,7 @@ def _assembled(header: dict[str, Any], tables: Arrays) -> Model:
         raise Damaged(f"{HEADER} holds a setting that is not valid") from error
     except ValueError as error:
         raise Damaged(str(error)) from error
-    except (LookupError, TypeError) as error:
+    except (AttributeError, LookupError, TypeError) as error:
         raise Damaged(f"{HEADER} does not describe its tensors") from error
 
 

@@ -66,6 +66,7 @@ class Workspace:
     ranks: Ranks = field(default_factory=Ranks)
     scratch: Path | None = None
     checkpoint: Path | None = None  # for files that a resumed run needs
+    batch_tokens: int | None = None  # the most in a batch, where an encoder reads them
 
     @property
     def uses_twins(self) -> bool:
@@ -123,6 +124,8 @@ class Workspace:
     def _fits(self, cpu_cells: int, n: int, m: int, pairs: int, real_cells: int) -> bool:
         least = 32 if self.chart.search.beam is None else 4  # exact kernels fill 16 lanes a thread
         cells = pairs * n * m
+        if self.batch_tokens is not None and pairs * (n + m) > self.batch_tokens:
+            return False
         if self.device.type == "cpu":
             if pairs > least and cells > cpu_cells:
                 return False

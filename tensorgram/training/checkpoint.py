@@ -4,8 +4,6 @@ Each rank keeps its own state, in two slots used in turn: a rank that was stoppe
 the others can still go on with them from the older slot.
 """
 
-import json
-import zlib
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -33,7 +31,7 @@ class Checkpoint:
         self._slots = [folder / f"rank{ranks.index}-{slot}.json" for slot in ("even", "odd")]
         shaping = {key: asdict(settings)[key] for key in ("grammar", "estimator", "b", "ranking")}
         self._identity = {key: str(value) for key, value in shaping.items()}
-        self._identity |= {"corpus": _fingerprint(corpus), "processes": str(ranks.size)}
+        self._identity |= {"corpus": corpus.fingerprint(), "processes": str(ranks.size)}
 
     def save(self, estimator: Estimator, history: History) -> None:
         header = {"format_version": FORMAT_VERSION, "identity": self._identity, "passes": history}
@@ -96,11 +94,3 @@ class Checkpoint:
 def _is_history(passes: object) -> bool:
     keys = {"name", "log_likelihood", "seconds"}
     return isinstance(passes, list) and all(isinstance(p, dict) and set(p) == keys for p in passes)
-
-
-def _fingerprint(corpus: Corpus) -> str:
-    checksum = 0
-    for side in (corpus.source, corpus.target):
-        for part in (side.tokens.data, side.offsets.data, json.dumps(side.words).encode()):
-            checksum = zlib.crc32(part, checksum)
-    return f"{checksum:08x}"

@@ -1,7 +1,8 @@
 """Decode a corpus a shard at a time, and put the links back in the order of the input."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,7 @@ from tensorgram.estimators.workspace import Advance, Ranks, Workspace
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
 from tensorgram.training.devices import computing, workspace
-
-_PAIR = np.dtype([("pair", np.int64), ("links", np.int64), ("score", np.float32)])
-_LINK = np.dtype([("positions", np.int32, 2), ("probability", np.float32)])
+from tensorgram.training.journal import LINK, PAIR, Journal, Listed
 
 
 class Inspection(NamedTuple):
@@ -37,25 +36,37 @@ class Decoder:
 
     work: Workspace
     settings: Settings
+    model: Model
     decoder_of: Callable[[Shard], BatchDecoder]
+    written: int  # the pairs that `blocks` gives; any after them only joined the training text
 
     @property
     def backend(self) -> str:
         return self.work.chart.backend
 
     def blocks(self, progress: Progress = SILENT) -> Iterator[AlignedBlock]:
-        with progress.task("Aligning", len(self.work.corpus), "pair") as advance:
-            for shard in self.work.shards():
+        work, journal = self.work, None
+        if work.checkpoint and self.settings.encoder:  # without one, decoding is a short step
+            journal = Journal(work.checkpoint, work, self.model, self.settings)
+        with progress.task("Aligning", len(work.corpus), "pair") as advance:
+            for shard in work.shards():
                 with computing(self.settings, self.backend):
-                    found = self._decode(shard, advance)
-                pairs, links = (np.concatenate(list(self.work.ranks.collect(f))) for f in found)
-                if self.work.ranks.index == 0:
-                    yield _in_input_order(shard.first, pairs, links)
+                    found = self._decode(shard, journal, advance)
+                pairs, links = (np.concatenate(list(work.ranks.collect(f))) for f in found)
+                if work.ranks.index == 0 and shard.first < self.written:
+                    yield _in_input_order(shard.first, self.written, pairs, links)
 
-    def _decode(self, shard: Shard, advance: Advance) -> tuple[NDArray[np.void], NDArray[np.void]]:
-        decode = self.decoder_of(shard)
-        results = self.work.each_batch(decode, shard, advance)
-        found = [(np.empty(0, _PAIR), np.empty(0, _LINK)), *(_listed(*each) for each in results)]
+    def _decode(self, shard: Shard, journal: Journal | None, advance: Advance) -> Listed:
+        found = [(np.empty(0, PAIR), np.empty(0, LINK)), *(journal.read(shard) if journal else ())]
+        done = sum(len(pairs) for pairs, _ in found)
+        passed = (shard.stop - shard.first) * done // max(1, len(shard.own))
+        advance(passed)
+        if done < len(shard.own):
+            rest = replace(shard, first=shard.first + passed, own=shard.own[done:])
+            for each in self.work.each_batch(self.decoder_of(shard), rest, advance):
+                found.append(_listed(*each))
+                if journal:
+                    journal.append(shard, found[-1])
         pairs, links = map(np.concatenate, zip(*found, strict=True))
         return pairs, links
 
@@ -86,11 +97,11 @@ class Decoder:
         return Inspection(posteriors.numpy(), links, self.work.chart.tree(nodes))
 
 
-def _listed(batch: Batch, decoded: Decoded) -> tuple[NDArray[np.void], NDArray[np.void]]:
+def _listed(batch: Batch, decoded: Decoded) -> Listed:
     """Here the links leave the device."""
     cells = decoded.linked.flatten().nonzero()[:, 0]
     row, i, j = np.unravel_index(cells.cpu().numpy(), batch.shape)
-    pairs, links = np.empty(len(batch), _PAIR), np.empty(len(cells), _LINK)
+    pairs, links = np.empty(len(batch), PAIR), np.empty(len(cells), LINK)
     pairs["pair"], pairs["score"] = batch.pairs, decoded.scores.cpu().numpy()
     pairs["links"] = np.bincount(row, minlength=len(batch))
     links["positions"] = np.stack([i, j], axis=1)
@@ -98,20 +109,29 @@ def _listed(batch: Batch, decoded: Decoded) -> tuple[NDArray[np.void], NDArray[n
     return pairs, links
 
 
-def _in_input_order(first: int, pairs: NDArray[np.void], links: NDArray[np.void]) -> AlignedBlock:
+def _in_input_order(
+    first: int, stop: int, pairs: NDArray[np.void], links: NDArray[np.void]
+) -> AlignedBlock:
     starts = np.cumsum(pairs["links"]) - pairs["links"]
-    order = np.argsort(pairs["pair"])
+    order = np.argsort(pairs["pair"])[: stop - first]
     counts = pairs["links"][order]
     offsets = np.concatenate([[0], np.cumsum(counts)])
-    links = links.take(np.repeat(starts[order] - offsets[:-1], counts) + np.arange(len(links)))
+    links = links.take(np.repeat(starts[order] - offsets[:-1], counts) + np.arange(offsets[-1]))
     positions, probabilities = links["positions"].copy(), links["probability"].copy()
     return AlignedBlock(first, offsets, positions, probabilities, pairs["score"][order])
 
 
-def apply_model(model: Model, corpus: Corpus, settings: Settings) -> Decoder:
-    return apply_prepared(ESTIMATORS[model.settings.estimator].applier(model), corpus, settings)
+def prepare(model: Model, settings: Settings, progress: Progress = SILENT) -> Applier:
+    return ESTIMATORS[model.settings.estimator].applier(model, settings, progress)
 
 
-def apply_prepared(applier: Applier, corpus: Corpus, settings: Settings) -> Decoder:
-    work = workspace(corpus, settings, Ranks())
-    return Decoder(work, settings, applier.decoders(work, settings))
+def apply(
+    applier: Applier,
+    corpus: Corpus,
+    settings: Settings,
+    ranks: Ranks | None = None,
+    checkpoint: Path | None = None,
+) -> Decoder:
+    work = replace(workspace(corpus, settings, ranks or Ranks()), checkpoint=checkpoint)
+    with computing(settings, work.chart.backend):
+        return Decoder(work, settings, applier.model, applier.decoders(work), len(corpus))

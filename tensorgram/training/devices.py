@@ -24,6 +24,9 @@ from tensorgram.training.placement import check_device, local_ranks
 _TORCH_CPU_BUDGET = 1 << 30  # larger batches are no faster
 _MOST_HOST_BYTES = 1 << 28  # for batches on their way to a device
 _CELL_BYTES = 1200  # roughly the peak of the guide's and the scorer's definitions
+_NETWORK_CELL_BYTES = 1000  # on a device, which scores a whole batch at once
+_TOKEN_BYTES = 1 << 16  # for a token's subwords in an encoder as large as mBERT
+_CPU_ENCODED_TOKENS = 1 << 12  # in a batch: about a second of work, and 40 MiB
 _SUGGESTED_BEAMS = (25, 10, 1)
 _threads_lock = threading.Lock()
 _threads_found: list[int] = []
@@ -69,7 +72,12 @@ def workspace(corpus: Corpus, settings: Settings, ranks: Ranks) -> Workspace:
         budget = min(budget, _TORCH_CPU_BUDGET)
     host = min(_free_memory(torch.device("cpu")) // 4, _MOST_HOST_BYTES)
     cell_bytes = _CELL_BYTES if settings.estimator == "guided" and backend != "numba" else 0
-    return Workspace(corpus, chart, device, budget, host, cell_bytes, ranks)
+    work = Workspace(corpus, chart, device, budget, host, cell_bytes, ranks)
+    if settings.encoder and device.type != "cpu":
+        return replace(
+            work, cell_bytes=cell_bytes + _NETWORK_CELL_BYTES, batch_tokens=budget // _TOKEN_BYTES
+        )
+    return replace(work, batch_tokens=_CPU_ENCODED_TOKENS) if settings.encoder else work
 
 
 def _free_memory(device: torch.device) -> int:

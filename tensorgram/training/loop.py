@@ -5,16 +5,19 @@ from pathlib import Path
 
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
+from tensorgram.estimators.guided.training import Estimator as GuidedEstimator
 from tensorgram.estimators.interface import GRAMMAR
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.estimators.workspace import Ranks
 from tensorgram.jit import working_time
+from tensorgram.linking.refitting import Refit
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
 from tensorgram.training.checkpoint import Checkpoint, History
 from tensorgram.training.decoding import Decoder
 from tensorgram.training.devices import computing, workspace
+from tensorgram.training.labelled import Labelled, learn_from_gold
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Trained:
     decoder: Decoder  # of the training corpus
     iterations: History  # of the grammar: log_likelihood and seconds
     guide_passes: History  # name, log_likelihood and seconds
+    refit: Refit | None = None  # what was learned from labelled pairs
 
 
 def train(
@@ -33,10 +37,14 @@ def train(
     checkpoint: Path | None = None,
     progress: Progress = SILENT,
     ranks: Ranks | None = None,
+    labelled: Labelled | None = None,
 ) -> Trained:
     """What grows with the corpus goes to `scratch`; a stopped run resumes from `checkpoint`."""
     if len(corpus) == 0:
         raise TensorgramError("There is nothing to train on. Give pairs with words on both sides.")
+    written = len(corpus)
+    if labelled:
+        corpus, gold = labelled.joined_to(corpus, scratch)
     work = workspace(corpus, settings, ranks or Ranks())
     work = replace(work, scratch=scratch, checkpoint=checkpoint)
     saved = Checkpoint(checkpoint, corpus, settings, work.ranks) if checkpoint else None
@@ -54,6 +62,11 @@ def train(
             history.append({"name": name, "log_likelihood": log_likelihood, "seconds": seconds})
             if saved:
                 saved.save(estimator, history)
+    refit = None
+    if labelled:
+        assert isinstance(estimator, GuidedEstimator)
+        refit = learn_from_gold(estimator, work, gold, labelled.tune_encoder, settings, progress)
+    with computing(settings, work.chart.backend):
         model = estimator.model()
     iterations = [
         {key: value for key, value in entry.items() if key != "name"}
@@ -61,4 +74,5 @@ def train(
         if entry["name"] == GRAMMAR
     ]
     guide_passes = [entry for entry in history if entry["name"] != GRAMMAR]
-    return Trained(model, Decoder(work, settings, estimator.decoder), iterations, guide_passes)
+    decoder = Decoder(work, settings, model, estimator.decoder, written)
+    return Trained(model, decoder, iterations, guide_passes, refit)

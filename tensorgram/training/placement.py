@@ -39,7 +39,7 @@ def why_not_a_gpu(settings: Settings) -> str | None:
         return "backend=numba runs only there"
     if not torch.cuda.is_available():
         return "torch finds no CUDA device"
-    if settings.estimator == "guided" and settings.backend != "triton":
+    if settings.estimator == "guided" and not settings.encoder and settings.backend != "triton":
         return "the guide has not been timed on a GPU; device=cuda tries it"
     if local_ranks() > torch.cuda.device_count():
         return f"{local_ranks()} processes would share {torch.cuda.device_count()} CUDA device(s)"

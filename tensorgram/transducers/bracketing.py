@@ -96,7 +96,9 @@ def _guided_counts(model: Model) -> dict[str, Any]:
     """
     tables, grammar = model.tables, GRAMMARS[model.settings.grammar]
     links = tables["pair"].astype(np.float64)
-    shares = partial(_shares, read_recipe(model).linking.constants.inversion)
+    shares = partial(
+        _shares, read_recipe(model.constants, model.tables).linking.constants.inversion
+    )
     counts = {"pair": links * shares(grammar.inverting_pairs)}
     for side, linked in zip(("source", "target"), entry_words(tables["keys"]), strict=True):
         tokens = tables[f"{side}_frequency"]

@@ -61,7 +61,8 @@ def test_a_stored_checkpoint_goes_on_to_its_recorded_results(
     stored = STORED / f"format-{version}"
     folder = shutil.copytree(stored / f"checkpoint-{estimator}", tmp_path / "checkpoint")
     # A checkpoint holds no scorer, so give the run the one that its release shipped.
-    recipe, notes = read_recipe(load_model(stored / "sbltg-guided")), Notes()
+    model, notes = load_model(stored / "sbltg-guided"), Notes()
+    recipe = read_recipe(model.constants, model.tables)
     monkeypatch.setattr(training, "shipped_recipe", lambda: recipe)
     settings = Settings(estimator=estimator, device="cpu")
     trained = train(demo_corpus(12), settings, checkpoint=folder, progress=notes)

@@ -121,9 +121,9 @@ def test_shares_that_do_not_fit_the_device_and_checkpoints_change_nothing(
 def test_a_saved_model_decodes_on_a_device(monkeypatch, estimator):
     corpus, settings = few_words(6, 4), Settings(estimator=estimator, b=2, device="cpu")
     model = train(corpus, settings).model
-    (expected,) = decoding.apply_model(model, corpus, settings).blocks()
+    (expected,) = decoding.apply(decoding.prepare(model, settings), corpus, settings).blocks()
     with on_fake_device(monkeypatch):
-        (found,) = decoding.apply_model(model, corpus, settings).blocks()
+        (found,) = decoding.apply(decoding.prepare(model, settings), corpus, settings).blocks()
     assert found.links.tolist() == expected.links.tolist() != []
     np.testing.assert_allclose(found.scores, expected.scores, atol=1e-4)
 

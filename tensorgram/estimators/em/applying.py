@@ -22,6 +22,7 @@ from tensorgram.estimators.em.lexicon import (
 from tensorgram.estimators.interface import BatchDecoder
 from tensorgram.estimators.model import Model, check_shapes
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 
 
@@ -40,14 +41,14 @@ def check(model: Model) -> None:
 
 
 class Applier:
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, settings: Settings, progress: Progress) -> None:
+        self.model, self._decode = model, settings.decode
         self._floor = read_constants(LexiconConstants, model.constants["lexicon"]).floor
         self._frequencies = [model.tables[f"{side}_frequency"] for side in ("source", "target")]
         self._token_counts = [int(part.sum()) for part in self._frequencies]
 
-    def decoders(self, work: Workspace, settings: Settings) -> Callable[[Shard], BatchDecoder]:
-        model, tables = self._model, self._model.tables
+    def decoders(self, work: Workspace) -> Callable[[Shard], BatchDecoder]:
+        model, tables = self.model, self.model.tables
         source = model.word_numbers(0, work.corpus.source.words)
         target = model.word_numbers(1, work.corpus.target.words)
         unigrams = self._unigrams(0, source), self._unigrams(1, target)
@@ -62,7 +63,7 @@ class Applier:
             counts = (work.on_device(part.copy()) for part in parts)
             weights = Rules(*(to_log_probabilities(part, total, self._floor) for part in counts))
             lexicon = Lexicon(work, weights, unigrams)
-            return partial(lexicon.decode, cooccurrence.shard_cells(shard, keys), settings.decode)
+            return partial(lexicon.decode, cooccurrence.shard_cells(shard, keys), self._decode)
 
         return decoder
 

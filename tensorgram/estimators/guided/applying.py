@@ -1,6 +1,7 @@
 """A saved guided model on new text. Unknown words back off to their prefixes and spelling."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from tensorgram.corpus import cooccurrence
 from tensorgram.corpus.batches import Shard
 from tensorgram.corpus.cooccurrence import entry_keys, entry_words, look_up, rows_or_zero
+from tensorgram.estimators.guided.encoding import open_encoding
 from tensorgram.estimators.guided.linker import Linker
 from tensorgram.estimators.guided.recipe import read_recipe
 from tensorgram.estimators.interface import BatchDecoder
@@ -19,12 +21,18 @@ from tensorgram.evidence.guide.cpu_guide import CpuGuide
 from tensorgram.evidence.guide.definition import TorchGuide
 from tensorgram.evidence.guide.interface import Guide, Tables
 from tensorgram.evidence.guide.words import Vocabulary
+from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 
 
 class Applier:
-    def __init__(self, model: Model) -> None:
-        tables, self._recipe = model.tables, read_recipe(model)
+    def __init__(self, model: Model, settings: Settings, progress: Progress) -> None:
+        self._decode, self._progress = settings.decode, progress
+        tables, self._recipe = model.tables, read_recipe(model.constants, model.tables)
+        self._encoding = open_encoding(settings, self._recipe.encoder, progress)
+        self.model = model
+        if self._encoding:
+            self.model = replace(self._recipe, encoder=self._encoding.recipe).stored_in(model)
         self._jumps, constants = tables["jumps"], self._recipe.guide
         source = Vocabulary(model.source_words, tables["source_frequency"], constants)
         target = Vocabulary(model.target_words, tables["target_frequency"], constants)
@@ -40,16 +48,23 @@ class Applier:
             keys, pooled = np.unique(keys, return_inverse=True)
             self._levels.append((keys, np.bincount(pooled, counts)))
 
-    def decoders(self, work: Workspace, settings: Settings) -> Callable[[Shard], BatchDecoder]:
+    def decoders(self, work: Workspace) -> Callable[[Shard], BatchDecoder]:
+        guide_of, encoding = self.guides(work), self._encoding
+        linking = (encoding.recipe if encoding else self._recipe).linking.to(work.device)
+        reader = encoding.reader(work, self._progress) if encoding else None
+        return lambda shard: partial(
+            Linker(work, guide_of(shard), linking, reader).decode, self._decode
+        )
+
+    def guides(self, work: Workspace) -> Callable[[Shard], Guide]:
         constants, texts = self._recipe.guide, (work.corpus.source.words, work.corpus.target.words)
         source, target = (
             vocabulary.describe(vocabulary.spelled(words), linked)
             for (vocabulary, linked), words in zip(self._sides, texts, strict=True)
         )
         letters = [spelling.letters_of(words, constants) for words in texts]
-        linking = self._recipe.linking.to(work.device)
 
-        def decoder(shard: Shard) -> BatchDecoder:
+        def guide_of(shard: Shard) -> Guide:
             keys = cooccurrence.shard_keys(shard)
             in_source, in_target = entry_words(keys)
             table = np.empty((len(keys), COLUMNS), np.float32)
@@ -60,12 +75,8 @@ class Applier:
                 )
                 table[:, level] = rows_or_zero(counts, look_up(known, wanted))
             tables = Tables(constants, work.on_device(table), source, target, self._jumps, None)
-            guide: Guide = (
-                CpuGuide(tables, cooccurrence.shard_cells(shard, keys))
-                if work.uses_twins
-                else TorchGuide(tables, work.on_device(keys))
-            )
-            linker = Linker(work, guide, linking)
-            return partial(linker.decode, settings.decode)
+            if work.uses_twins:
+                return CpuGuide(tables, cooccurrence.shard_cells(shard, keys))
+            return TorchGuide(tables, work.on_device(keys))
 
-        return decoder
+        return guide_of

@@ -1,6 +1,6 @@
-"""The guide's evidence for the pairs that have gold links."""
+"""The evidence for the pairs that have gold links."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 import torch
@@ -8,8 +8,12 @@ import torch
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.batches import Shard
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.interface import Guide
+from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.fitting import Example, gold_grid
+
+_PAIRS_AT_ONCE = 128
 
 
 def guide_examples(
@@ -28,3 +32,13 @@ def guide_examples(
             labels = gold_grid(gold[pair], *batch.shape[1:])
             examples.append(Example(evidence.to(torch.device("cpu")).pair(0), labels, pair))
     return sorted(examples, key=lambda example: example.pair)
+
+
+def encoder_evidence(reader: Reader, pairs: Iterable[int]) -> Iterator[tuple[int, Evidence]]:
+    """Each pair with its evidence on the CPU, shortest first."""
+    ordered = sorted(pairs, key=reader.subwords_in)
+    for first in range(0, len(ordered), _PAIRS_AT_ONCE):
+        some = ordered[first : first + _PAIRS_AT_ONCE]
+        with torch.no_grad():
+            evidence = reader.evidence(some).to(torch.device("cpu"))
+        yield from ((pair, evidence.pair(row)) for row, pair in enumerate(some))

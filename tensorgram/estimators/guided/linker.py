@@ -10,6 +10,7 @@ from tensorgram.corpus.batches import Batch
 from tensorgram.corpus.grid import Grid
 from tensorgram.estimators.interface import Decoded
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.interface import Guidance, Guide
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.linking import Linking
@@ -21,6 +22,7 @@ class Linker:
     work: Workspace
     guide: Guide
     linking: Linking  # on the workspace's device
+    reader: Reader | None = None  # of an encoder, whose evidence the scorer then takes too
 
     def expect(self, batch: Batch) -> Guidance:
         """The guidance, with the grammar's counts as its shares and log Z as its likelihoods."""
@@ -38,7 +40,12 @@ class Linker:
         """With the pairs' scores."""
         guidance = self.guide.run(batch, evidence=True)
         assert guidance.evidence is not None
-        return guidance.evidence, self.guide.tables.pair_scores(batch, guidance.log_likelihoods)
+        scores = self.guide.tables.pair_scores(batch, guidance.log_likelihoods)
+        if self.reader is None:
+            return guidance.evidence, scores
+        with torch.no_grad():
+            evidence = guidance.evidence | self.reader.evidence(batch.pairs.tolist())
+        return evidence, scores
 
     def decode(self, decode: str, batch: Batch) -> Decoded:
         evidence, scores = self.evidence(batch)

@@ -4,6 +4,7 @@ Every pass reads each cell's share of a link from the pass before, and writes th
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,12 +12,14 @@ import torch
 from torch import Tensor
 
 from tensorgram.corpus.batches import Shard
+from tensorgram.estimators.guided.encoding import open_encoding
 from tensorgram.estimators.guided.linker import Linker
 from tensorgram.estimators.guided.recipe import Recipe, shipped_recipe
 from tensorgram.estimators.guided.shares import Shares
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Advance, Workspace
+from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide import spelling
 from tensorgram.evidence.guide.constants import COLUMNS, SIMILARITY, UNIT
 from tensorgram.evidence.guide.counts import TorchEntries
@@ -39,8 +42,12 @@ class Estimator:
         self, work: Workspace, settings: Settings, progress: Progress, recipe: Recipe | None = None
     ) -> None:
         self._work, self._settings = work, settings
-        self._recipe = recipe or shipped_recipe()
-        self._linking, constants = self._recipe.linking.to(work.device), self._recipe.guide
+        self.recipe = recipe or shipped_recipe()
+        self.reader: Reader | None = None
+        if encoding := open_encoding(settings, self.recipe.encoder, progress):
+            self.recipe = replace(self.recipe, encoder=encoding.recipe)
+            self.reader = encoding.reader(work, progress)
+        self._linking, constants = self.recipe.linking.to(work.device), self.recipe.guide
         sides = work.corpus.source, work.corpus.target
         self._frequencies = [side.frequencies() for side in sides]
         self._vocabularies = source, target = [
@@ -117,11 +124,21 @@ class Estimator:
         jumps = None if name == MODEL_ONE else self._jumps
         own = None if self._shares is None else self._shares[shard]
         source, target = self._words
-        tables = Tables(self._recipe.guide, self._table, source, target, jumps, own)
+        tables = Tables(self.recipe.guide, self._table, source, target, jumps, own)
         return self._entries.guide(tables, shard)
 
     def linker(self, shard: Shard) -> Linker:
-        return Linker(self._work, self.guide(shard), self._linking)
+        """For decoding. Only here is the encoder used, so it reads each sentence once."""
+        linking = (self.recipe.encoder or self.recipe).linking.to(self._work.device)
+        return Linker(self._work, self.guide(shard), linking, self.reader)
+
+    def adopt(self, recipe: Recipe) -> None:
+        """Decode with what was learned from gold."""
+        self.recipe = recipe
+        if self.reader and recipe.encoder:
+            if recipe.encoder.tuned:
+                self.reader.encoder.load_tuned(recipe.encoder.tuned)
+            self.reader.encoder.speed_up(self._work.device)
 
     def state(self) -> Arrays:
         assert self._shares is not None
@@ -139,8 +156,7 @@ class Estimator:
 
     def model(self) -> Model:
         live = self._counts.nonzero()[:, 0]
-        constants, tables = self._recipe.stored()
-        tables |= {
+        tables: Arrays = {
             "keys": self._keys[live.cpu().numpy()],
             "pair": (self._counts[live, None].cpu().numpy() / UNIT).astype(np.float32),
             "source_frequency": self._frequencies[0],
@@ -148,7 +164,8 @@ class Estimator:
             "jumps": self._jumps,
         }
         corpus = self._work.corpus
-        return Model(self._settings, corpus.source.words, corpus.target.words, tables, constants)
+        model = Model(self._settings, corpus.source.words, corpus.target.words, tables, {})
+        return self.recipe.stored_in(model)
 
     def decoder(self, shard: Shard) -> BatchDecoder:
         return partial(self.linker(shard).decode, self._settings.decode)

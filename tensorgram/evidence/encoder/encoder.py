@@ -1,7 +1,7 @@
 """An encoder that gives a vector for every subword of a sentence of any length."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from tensorgram.device import to_device
-from tensorgram.evidence.encoder import int8
+from tensorgram.evidence.encoder.cpu_layers import CpuLayers, has_twin
 from tensorgram.shapes import Float
 from tensorgram.storage import Arrays
 
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from tokenizers import Tokenizer
 
 Ids = NDArray[np.int32]
-_CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 10, 1 << 15  # in one call of the model
-_PADDED_TO = 8
+_CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 9, 1 << 14  # in one call of the model
+_SPEEDING_UP = threading.Lock()  # threads may share an aligner
 #: A quicker number type is used only if it keeps every vector of a trial this close in cosine.
 _LEAST_AGREEMENT = 0.96
 _TRIAL = (
@@ -39,11 +39,13 @@ class Identity(NamedTuple):
 
 
 class Encoder:
-    """It starts on the CPU in float32, where it can be tuned; `speed_up` readies it for a run."""
+    """`speed_up` readies it for a run, and `exactly` for tuning."""
 
     def __init__(self, identity: Identity, model: Any, tokenizer: "Tokenizer", window: int) -> None:
         self.identity, self.model, self.tokenizer = identity, model, tokenizer
         self.device, self.precision = torch.device("cpu"), "float32"
+        self._twin: CpuLayers | None = None
+        self._is_sped_up = False
         tokenizer.no_padding()
         tokenizer.no_truncation()
         tokenizer.encode_special_tokens = True  # a "[SEP]" in the text is text
@@ -70,29 +72,36 @@ class Encoder:
             raise ValueError("they have other names or shapes")
         for name, part in parts.items():
             part.data = torch.from_numpy(weights[name].astype(np.float32)).to(part.device)
+        self.exactly(self.device)
 
-    def move(self, device: torch.device) -> None:
+    def exactly(self, device: torch.device) -> None:
         self.model.to(device)
-        self.device = device
+        self.device, self.precision, self._twin, self._is_sped_up = device, "float32", None, False
 
     @torch.no_grad()
     def speed_up(self, device: torch.device) -> None:
         """Half precision on a GPU and 8-bit products on a CPU, where a trial shows them sound."""
-        self.move(device)
+        with _SPEEDING_UP:
+            if not (self._is_sped_up and device == self.device):
+                self.exactly(device)
+                if not self._try_quicker_numbers():
+                    self.exactly(device)
+                self._is_sped_up = True
+
+    def _try_quicker_numbers(self) -> bool:
         trial = [np.array(self.tokenizer.encode(_TRIAL, add_special_tokens=False).ids, np.int32)]
-        exact, expected = self.model, self.vectors(trial)
+        expected = self.vectors(trial)
         try:
-            if device.type != "cpu":
+            if self.device.type != "cpu":
                 self.precision = "float16"
-            elif int8.is_supported():
-                self.model, self.precision = int8.with_int8_layers(exact), "int8"
+            elif has_twin(self.model.config):
+                self._twin, self.precision = CpuLayers(self.model), "int8"
             found = self.vectors(trial)
-            centred = [vectors - expected.mean(0) for vectors in (expected, found)]
-            sound = bool(torch.cosine_similarity(*centred, dim=2).min() >= _LEAST_AGREEMENT)
         except (AttributeError, RuntimeError, TypeError):  # of another torch, or another model
-            sound = False
-        if not sound:
-            self.model, self.precision = exact, "float32"
+            return False
+        mean = expected.mean(0)
+        agreement = torch.cosine_similarity(expected - mean, found - mean, dim=2)
+        return bool(agreement.min() >= _LEAST_AGREEMENT)
 
     def vectors(self, sentences: Sequence[Ids]) -> Float[Tensor, "subwords 2 size"]:
         """The sentences' subwords end to end, from the last layer and from the middle one."""
@@ -108,39 +117,41 @@ class Encoder:
 
     def _encode(self, pieces: list[Ids]) -> tuple[Float[Tensor, "rows 2 size"], list[int]]:
         """With the row of each piece's first subword."""
-        # Rounding to 8 bits would magnify the last-bit differences that padding makes.
-        step = 1 if self.precision == "int8" else _PADDED_TO
-        most = _CPU_SUBWORDS if self.device.type == "cpu" else _DEVICE_SUBWORDS
-        marks, by_width = len(self._before) + len(self._after), defaultdict(list)
-        for number, piece in enumerate(pieces):
-            by_width[max(1, min(-(-len(piece) // step) * step, self._window)) + marks].append(
-                number
-            )
+        marked = [[*self._before, *piece.tolist(), *self._after] for piece in pieces]
         outputs, firsts, rows = [], [0] * len(pieces), 0
-        for width, numbers in by_width.items():
-            for group in np.array_split(
-                numbers, min(len(numbers), -(-len(numbers) * width // most))
-            ):
-                ids = np.full((len(group), width), self._padding, np.int64)
-                mask = np.zeros_like(ids)
-                for row, number in enumerate(group.tolist()):
-                    length = len(pieces[number]) + marks
-                    ids[row, :length] = [*self._before, *pieces[number].tolist(), *self._after]
-                    mask[row, :length], firsts[number] = 1, rows + len(self._before)
-                    rows += width
-                outputs.append(self._layers(ids, None if step == 1 else mask).flatten(0, 1))
+        for group in self._groups([len(ids) for ids in marked]):
+            sentences = [marked[number] for number in group]
+            states = self._twin.states(sentences) if self._twin else self._states(sentences)
+            outputs.append(torch.stack([states[-1], states[self.identity.layer // 2]], 1).float())
+            for number in group:
+                firsts[number] = rows + len(self._before)
+                rows += len(marked[number]) if self._twin else len(states[0]) // len(group)
         return torch.cat(outputs), firsts
 
-    def _layers(
-        self, ids: NDArray[np.int64], mask: NDArray[np.int64] | None
-    ) -> Float[Tensor, "batch width 2 size"]:
-        with torch.autocast(self.device.type, torch.float16, enabled=self.precision == "float16"):
+    def _groups(self, lengths: list[int]) -> Iterator[list[int]]:
+        """The numbers of sentences of similar lengths."""
+        most = _CPU_SUBWORDS if self.device.type == "cpu" else _DEVICE_SUBWORDS
+        group: list[int] = []
+        for number in sorted(range(len(lengths)), key=lengths.__getitem__):
+            if group and (len(group) + 1) * lengths[number] > most:
+                yield group
+                group = []
+            group.append(number)
+        yield group
+
+    def _states(self, sentences: list[list[int]]) -> list[Float[Tensor, "rows size"]]:
+        """The embeddings, then each layer's output, with the sentences padded to one length."""
+        ids = np.full((len(sentences), max(1, *map(len, sentences))), self._padding, np.int64)
+        mask = np.zeros_like(ids)
+        for row, sentence in enumerate(sentences):
+            ids[row, : len(sentence)], mask[row, : max(1, len(sentence))] = sentence, 1
+        with torch.autocast("cuda", torch.float16, enabled=self.precision == "float16"):
             states = self.model(
                 input_ids=to_device(ids, self.device),
-                attention_mask=None if mask is None else to_device(mask, self.device),
+                attention_mask=to_device(mask, self.device),
                 output_hidden_states=True,
             ).hidden_states
-        return torch.stack([states[-1], states[self.identity.layer // 2]], dim=2).float()
+        return [each.flatten(0, 1) for each in states]
 
 
 def windows(length: int, window: int) -> list[tuple[int, int, int]]:

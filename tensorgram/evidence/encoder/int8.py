@@ -4,55 +4,48 @@ Each row of the input has a scale of its own, and integer sums are exact, so a t
 not depend on the rest of its batch.
 """
 
-import platform
+from functools import cache, partial
+from typing import Literal
 
 import numpy as np
 import torch
+from numba.core.registry import cpu_target
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from tensorgram import simd
+from tensorgram.evidence.encoder.cpu_product import BLOCK, ZERO, PackedWeights
 from tensorgram.jit import kernel
 from tensorgram.shapes import Float, Int
 
-#: AVX2 adds two products in 16 bits, which overflows unless the weights keep to 7 bits.
-_LARGEST_WEIGHT, _LARGEST_INPUT, _ZERO = 63, 127, 128
+#: The largest value, and the largest norm of a BLOCK of values, which rounding may raise by 4.
+#: AVX2 adds two products with saturation, so weights keep to 7 bits. By Cauchy-Schwarz, the norms
+#: keep the sum of a block's products within 16 bits: (156 + 4) * (200 + 4) < 2 ** 15.
+WEIGHT_LIMITS, INPUT_LIMITS = (63, 156), (127, 200)
 _TINY = 1e-20
 
 
-def is_supported() -> bool:
-    return platform.machine() in ("x86_64", "AMD64") and torch.backends.mkldnn.is_available()
-
-
-class Int8Linear(nn.Module):
-    def __init__(self, linear: nn.Linear) -> None:
-        super().__init__()
-        self._scales = linear.weight.abs().amax(1).clamp(min=_TINY) / _LARGEST_WEIGHT
-        whole = (linear.weight / self._scales[:, None]).round().to(torch.int8)
-        self._packed = torch.ops.onednn.qlinear_prepack(whole, None)
-        self._zeros = torch.zeros(len(whole), dtype=torch.int64)
-        self._bias = torch.zeros(len(whole)) if linear.bias is None else linear.bias.detach()
-
-    def forward(self, inputs: Float[Tensor, "... inputs"]) -> Float[Tensor, "... outputs"]:
-        rows, scales = cpu_quantised(inputs.reshape(-1, inputs.shape[-1]))
-        weights = self._packed, self._scales, self._zeros
-        sums = torch.ops.onednn.qlinear_pointwise(
-            rows, 1.0, _ZERO, *weights, None, 1.0, 0, torch.float32, "none", [], ""
-        )
-        return torch.addcmul(self._bias, sums, scales, out=sums).view(*inputs.shape[:-1], -1)
+@cache
+def multiplier() -> Literal["onednn", "avx2"] | None:
+    """Both give the same sums. oneDNN is the quicker only where the CPU has VNNI."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    if {"+avx512vnni", "+avxvnni"} & set(features) and torch.backends.mkldnn.is_available():
+        return "onednn"
+    return "avx2" if "+avx2" in features else None
 
 
 def quantised(
-    rows: Float[Tensor, "rows inputs"],
-) -> tuple[Int[Tensor, "rows inputs"], Float[Tensor, "rows 1"]]:
-    """Bytes and scales, such that the rows are about (bytes - 128) * scales."""
-    scales = rows.abs().amax(1, keepdim=True).clamp(min=_TINY) / _LARGEST_INPUT
-    return (rows * (1 / scales) + (_ZERO + 0.5)).to(torch.uint8), scales
+    rows: Float[Tensor, "rows inputs"], limits: tuple[int, int]
+) -> tuple[Int[Tensor, "rows inputs"], Float[Tensor, "rows"]]:
+    """Whole numbers, and the scales that make them about the rows. `inputs` are whole BLOCKs."""
+    norms = rows.unflatten(1, (-1, BLOCK)).norm(dim=2).amax(1)
+    scales = torch.maximum(rows.abs().amax(1) / limits[0], norms / limits[1]).clamp(min=_TINY)
+    return (rows / scales[:, None]).round().to(torch.int8), scales
 
 
 def cpu_quantised(rows: Tensor) -> tuple[Tensor, Tensor]:
-    """The twin of `quantised`, in one pass over memory."""
-    whole, scales = torch.empty(rows.shape, dtype=torch.uint8), torch.empty(len(rows), 1)
+    """The twin of `quantised` for inputs, in one pass over memory. It adds ZERO to each number."""
+    whole, scales = torch.empty(rows.shape, dtype=torch.uint8), torch.empty(len(rows))
     _quantise(rows.contiguous().numpy(), whole.numpy(), scales.numpy())
     return whole, scales
 
@@ -63,22 +56,45 @@ def _quantise(
 ) -> None:
     for row in range(len(rows)):
         values, out = simd.pointer(rows[row]), simd.pointer(whole[row])
-        # Without their signs, floats are ordered as their bits are, and that loop is vectorised.
-        bits, largest = simd.pointer(rows[row].view(np.int32)), np.int32(0)
+        largest, square = simd.splat(values, 0), np.float32(0)
+        for first in range(0, rows.shape[1], BLOCK):
+            total = simd.splat(values, 0)
+            for place in range(0, BLOCK, simd.LANES):
+                some = simd.load(values, first + place)
+                total, largest = total + some * some, simd.maximum(largest, some * some)
+            square = max(square, simd.lane_sum(total))
+        scale = max(
+            np.sqrt(simd.lane_max(largest)) / INPUT_LIMITS[0], np.sqrt(square) / INPUT_LIMITS[1]
+        )
+        scales[row] = max(scale, _TINY)
+        inverse = np.float32(1) / scales[row]
         for place in range(rows.shape[1]):
-            largest = max(largest, np.int32(bits[place] & 0x7FFFFFFF))
-        scale = max(np.int32(largest).view(np.float32), np.float32(_TINY))
-        scales[row, 0] = scale = scale / np.float32(_LARGEST_INPUT)
-        inverse = np.float32(1) / scale
-        for place in range(rows.shape[1]):
-            out[place] = np.int32(values[place] * inverse + np.float32(_ZERO + 0.5))
+            out[place] = np.int32(values[place] * inverse + np.float32(ZERO + 0.5))
 
 
-def with_int8_layers(module: nn.Module) -> nn.Module:
-    """A copy of the module's tree that shares all but its linear layers."""
-    if type(module) is nn.Linear:
-        return Int8Linear(module)
-    twin = object.__new__(type(module))
-    children = {name: child and with_int8_layers(child) for name, child in module._modules.items()}
-    twin.__dict__.update(module.__dict__, _modules=children)
-    return twin
+class Int8Linear:
+    """Layers of the same inputs, with their outputs side by side."""
+
+    def __init__(self, *layers: nn.Linear) -> None:
+        whole, scales = quantised(torch.cat([each.weight for each in layers]), WEIGHT_LIMITS)
+        bias = torch.cat([each.bias for each in layers])
+        self._product = (
+            PackedWeights(whole, scales, bias).product
+            if multiplier() == "avx2"
+            else partial(
+                _onednn_product, torch.ops.onednn.qlinear_prepack(whole, None), scales, bias
+            )
+        )
+
+    def __call__(self, rows: Float[Tensor, "rows inputs"]) -> Float[Tensor, "rows outputs"]:
+        return self._product(*cpu_quantised(rows))
+
+
+def _onednn_product(
+    packed: Tensor, weight_scales: Tensor, bias: Tensor, rows: Tensor, scales: Tensor
+) -> Tensor:
+    weights = packed, weight_scales, torch.zeros(len(bias), dtype=torch.int64)
+    sums = torch.ops.onednn.qlinear_pointwise(
+        rows, 1.0, ZERO, *weights, None, 1.0, 0, torch.float32, "none", [], ""
+    )
+    return torch.addcmul(bias, sums, scales[:, None], out=sums)

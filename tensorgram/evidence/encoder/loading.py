@@ -12,27 +12,18 @@ import torch
 from tensorgram.errors import TensorgramError
 from tensorgram.evidence.encoder.encoder import Encoder, Identity
 from tensorgram.progress import SILENT, Progress
+from tensorgram.settings import ENCODERS
 
 if TYPE_CHECKING:
     from tokenizers import Tokenizer
 
-#: The short names, with the layer at which each aligns best.
-PRESETS = {
-    "minilm": ("sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2", 6),
-    "mbert": ("google-bert/bert-base-multilingual-cased", 8),
-    "xlmr": ("FacebookAI/xlm-roberta-base", 8),
-}
 _FILES = [
     *("config.json", "model.safetensors", "model-*.safetensors", "model.safetensors.index.json"),
     *("tokenizer.json", "tokenizer_config.json", "special_tokens_map.json"),
     *("vocab.txt", "vocab.json", "merges.txt", "sentencepiece.bpe.model", "spiece.model"),
 ]
-_OFFLINE = {"local_files_only": True, "trust_remote_code": False}
+_OFFLINE: dict[str, Any] = {"local_files_only": True, "trust_remote_code": False}
 _LONGEST_WINDOW = 512
-
-
-def full_name(name: str) -> str:
-    return PRESETS[name][0] if name in PRESETS else name
 
 
 def require_extra() -> None:
@@ -50,9 +41,8 @@ def require_extra() -> None:
 def load_encoder(
     name: str, layer: int | None = None, revision: str | None = None, progress: Progress = SILENT
 ) -> Encoder:
-    """`name` is a preset, a folder or a Hugging Face model, taken at `revision` if that exists."""
+    """`name` is a folder or a Hugging Face model, taken at `revision` if that exists."""
     require_extra()
-    name = full_name(name)
     if Path(name).is_dir():
         folder, name, revision = Path(name), str(Path(name).resolve()), None
     else:
@@ -91,7 +81,7 @@ def _snapshot(name: str, revision: str | None, progress: Progress) -> Path:
     """The copy in Hugging Face's cache. The network is asked only if there is none."""
     from huggingface_hub import snapshot_download
 
-    remedy = f"Choose from none, {', '.join(PRESETS)}, or give a folder or a Hugging Face model."
+    remedy = f"Choose from none, {', '.join(ENCODERS)}, or give a folder or a Hugging Face model."
     if name.startswith((".", "/", "~")) or Path(name).exists() or name.count("/") > 1:
         raise TensorgramError(f"The encoder {name} is not a folder. {remedy}")
     failure: Exception | None = None
@@ -121,7 +111,7 @@ def _model(folder: Path, name: str, layer: int | None) -> tuple[Any, int]:
     config = AutoConfig.from_pretrained(folder, **_OFFLINE)
     depth = config.num_hidden_layers
     if layer is None:
-        layer = dict(PRESETS.values()).get(name) or max(1, round(2 * depth / 3))
+        layer = dict(ENCODERS.values()).get(name) or max(1, round(2 * depth / 3))
     if layer > depth:
         raise TensorgramError(
             f"encoder.layer={layer} is not valid. {name} has layers 1 to {depth}."

@@ -78,6 +78,9 @@ class Reader:
         padded = padded.view(len(pairs), 2, owners.shape[1], -1)
         return Encoded(padded, owned, to_device(shapes, device)), np.asarray(stops - starts)
 
+    def subwords_in(self, pair: int) -> int:
+        return sum(len(side.sentence(pair).ids) for side in self._sides)
+
     def subword_count(self) -> int:
         return sum(int(side.side.frequencies() @ side.counts) for side in self._sides)
 

@@ -12,6 +12,8 @@ from tensorgram.evidence.word_shapes import SHAPE_FEATURES, word_shapes
 
 #: The guide's evidence about a token. `link_rate` is its word's expected links for each token.
 FEATURES = ("commonness", "log_count", "link_rate", *SHAPE_FEATURES)
+#: The totals that stand in where there was no training text.
+_WITHOUT_TEXT = (1e4, 8e3, 2e3)
 
 
 class Words(NamedTuple):
@@ -77,7 +79,8 @@ class Vocabulary:
         unknown = classes[:, WORD] < 0
         frequencies, links = by_level(self._frequencies) + unknown[:, None], by_level(linked)
         frequency = frequencies[:, WORD].copy()
-        totals = np.array([self._tokens, linked[0].sum(), len(self._jump_classes)], np.float32)
+        counted = self._tokens, linked[0].sum(), len(self._jump_classes)
+        totals = np.array(counted if self._tokens else _WITHOUT_TEXT, np.float32)
         features = (
             np.log(np.maximum(frequency * (constants.rare_below / totals[0]), 1)),
             np.minimum(np.log(frequency), constants.most_log_count),

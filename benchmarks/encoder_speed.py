@@ -1,0 +1,105 @@
+"""Speed and memory with an encoder, beside SimAlign and a bare pass through mBERT."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import torch
+
+from benchmarks.corpora import SMALL_TEST_SETS, TEST_SETS
+from benchmarks.processes import data_folder, print_header, print_row, tensorgram, unpacked, warm_up
+from tensorgram import Aligner
+from tensorgram.alignments.accuracy import score_links
+from tensorgram.alignments.formats import read_gold
+from tensorgram.corpus.text import read_lines
+from tensorgram.settings import ENCODERS
+
+MBERT, LAYERS = ENCODERS["mbert"]
+PAIRS, ROUNDS, SENTENCES_AT_ONCE = 1000, 3, 32
+Text = list[list[str]]  # the source's lines, and the target's
+
+
+def bare_mbert(text: Text) -> Callable[[], None]:
+    """Float32, in batches of similar lengths. Cutting into subwords is not timed."""
+    from transformers import AutoModel, AutoTokenizer
+
+    model = AutoModel.from_pretrained(MBERT, num_hidden_layers=LAYERS, add_pooling_layer=False)
+    tokenizer = AutoTokenizer.from_pretrained(MBERT)
+    cut = sorted(tokenizer(text[0] + text[1])["input_ids"], key=len)
+    batches = [
+        tokenizer.pad({"input_ids": cut[first : first + SENTENCES_AT_ONCE]}, return_tensors="pt")
+        for first in range(0, len(cut), SENTENCES_AT_ONCE)
+    ]
+
+    @torch.inference_mode()
+    def run() -> None:
+        for batch in batches:
+            model(**batch)
+
+    return run
+
+
+def rates(data: Path) -> None:
+    paths = TEST_SETS["Hansards 10k"]
+    text = [list(read_lines(data / path))[-PAIRS:] for path in paths[:2]]
+    runs: dict[str, Callable[[], object]] = {
+        "a bare pass through 8 layers of mBERT": bare_mbert(text)
+    }
+    for name in ("minilm", "mbert"):
+        aligner = Aligner.pretrained(name)
+        aligner.align(text[0][:50], text[1][:50])
+        runs[f"`encoder={name}`"] = partial(aligner.align, *text)
+    seconds: dict[str, list[float]] = {name: [] for name in runs}
+    for _ in range(ROUNDS):
+        for name, run in runs.items():
+            start = time.perf_counter()
+            run()
+            seconds[name].append(time.perf_counter() - start)
+    print_header("work", "pairs a second", "against the bare pass")
+    bare = median(next(iter(seconds.values())))
+    for name, times in seconds.items():
+        print_row(name, f"{PAIRS / median(times):.0f}", f"{bare / median(times):.1f}")
+
+
+def beside_simalign(data: Path) -> None:
+    from simalign import SentenceAligner
+
+    peer, aligner = SentenceAligner(MBERT, matching_methods="ai"), Aligner.pretrained()
+    print_header("set", "pairs", "`align encoder=minilm`", "SimAlign: argmax, itermax")
+    for name, paths in SMALL_TEST_SETS.items():
+        gold = read_gold(data / paths[2])
+        text = [list(read_lines(data / path))[: len(gold)] for path in paths[:2]]
+        start = time.perf_counter()
+        ours = score_links([pair.links for pair in aligner.align(*text)], gold).aer
+        middle = time.perf_counter()
+        found = [peer.get_word_aligns(s.split(), t.split()) for s, t in zip(*text, strict=True)]
+        seconds = middle - start, time.perf_counter() - middle
+        errors = (score_links([pair[k] for pair in found], gold).aer for k in ("inter", "itermax"))
+        theirs = ", ".join(f"{100 * aer:.1f}" for aer in errors)
+        print_row(name, len(gold), f"{100 * ours:.1f} in {seconds[0]:.1f} s", f"{theirs} in {seconds[1]:.0f} s")
+
+
+def whole_runs(data: Path) -> None:
+    warm_up(data, TEST_SETS["en-ro"], ["encoder=minilm"])
+    print_header("set", "encoder", "whole process", "peak memory", "AER")
+    for name in ("Hansards 10k", "Hansards 100k"):
+        with unpacked(data, TEST_SETS[name]) as files:
+            for encoder in ("none", "minilm"):
+                run = tensorgram(
+                    files, f"encoder={encoder}", f"data.gold={data / TEST_SETS[name][2]}"
+                )
+                costs = f"{run.seconds:.0f} s", f"{run.gibibytes:.2f} GiB"
+                print_row(name, encoder, *costs, f"{100 * run.metrics['aer']:.1f}")
+
+
+def main() -> None:
+    data = data_folder(__doc__)
+    whole_runs(data)  # first, since a child's peak counts from its parent's size
+    rates(data)
+    beside_simalign(data)
+
+
+if __name__ == "__main__":
+    main()

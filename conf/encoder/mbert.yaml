@@ -1,0 +1,2 @@
+# bert-base-multilingual-cased.
+model: mbert

@@ -1,0 +1,2 @@
+# paraphrase-multilingual-MiniLM-L12-v2: the quickest, and the one to start with.
+model: minilm

@@ -1,0 +1,2 @@
+# No encoder, and no download: the links come from the corpus alone.
+model: none

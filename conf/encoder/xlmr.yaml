@@ -1,0 +1,2 @@
+# xlm-roberta-base.
+model: xlmr

@@ -1,0 +1,78 @@
+"""The encoder that a run's settings ask for, with the scorer that goes with it."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from tensorgram.errors import TensorgramError
+from tensorgram.estimators.guided.recipe import EncoderRecipe
+from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.encoder.encoder import Encoder, Identity
+from tensorgram.evidence.encoder.loading import load_encoder
+from tensorgram.evidence.encoder.planes import EncoderConstants
+from tensorgram.evidence.encoder.reader import Reader
+from tensorgram.jit import thread_count
+from tensorgram.linking.linking import shipped_linking
+from tensorgram.progress import SILENT, Progress, duration
+from tensorgram.settings import Settings
+
+#: The whole of decoding, against the encoder's layers alone.
+_OVERHEAD = 1.3
+
+
+@dataclass(frozen=True)
+class Encoding:
+    recipe: EncoderRecipe
+    encoder: Encoder
+
+    def reader(self, work: Workspace, progress: Progress = SILENT) -> Reader:
+        """On a CPU, it tells how long the corpus will take."""
+        self.encoder.speed_up(work.device)
+        reader = Reader(self.encoder, work.corpus, self.recipe.constants)
+        if work.device.type == "cpu" and progress is not SILENT:
+            workers = work.ranks.size * (thread_count() if work.uses_twins else 1)
+            seconds = _OVERHEAD * reader.seconds_a_subword() * reader.subword_count() / workers
+            progress.note(
+                f"On this CPU, aligning with the encoder takes about {duration(seconds)}."
+            )
+        return reader
+
+
+def open_encoding(
+    settings: Settings, stored: EncoderRecipe | None, progress: Progress
+) -> Encoding | None:
+    """`stored` is what a model was trained with."""
+    if settings.encoder is None:
+        return None
+    encoder = _load(settings.encoder, settings.layer, stored and stored.identity, progress)
+    found = encoder.identity
+    if stored is None:
+        return Encoding(
+            EncoderRecipe(found, EncoderConstants(), shipped_linking("encoder")), encoder
+        )
+    if (found.layer, found.checksum) != (stored.identity.layer, stored.identity.checksum):
+        difference = f"The model was trained with {stored.identity}, and this is {found}."
+        if stored.tuned:
+            raise TensorgramError(
+                f"{difference} Its tuned weights fit only the first: use that, or encoder=none."
+            )
+        progress.warn(f"{difference} The links will differ.")
+    if stored.tuned:
+        try:
+            encoder.load_tuned(stored.tuned)
+        except ValueError as error:
+            raise TensorgramError(
+                f"The model's tuned weights do not fit {found}: {error}. Train it anew."
+            ) from error
+    return Encoding(replace(stored, identity=found), encoder)
+
+
+def _load(name: str, layer: int | None, trained: Identity | None, progress: Progress) -> Encoder:
+    if trained and name == trained.name:
+        return load_encoder(name, layer, trained.revision, progress)
+    if trained and layer is None and os.path.isdir(name):  # it may be a copy of the model's own
+        with suppress(TensorgramError):
+            encoder = load_encoder(name, trained.layer)
+            if encoder.identity.checksum == trained.checksum:
+                return encoder
+    return load_encoder(name, layer, progress=progress)

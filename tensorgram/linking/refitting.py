@@ -1,0 +1,125 @@
+"""Fit a scorer further to a user's gold. Pairs that are held out choose the epoch and threshold."""
+
+import copy
+import random
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tensorgram.linking import fitting
+from tensorgram.linking.fitting import EvidenceOf, Example, Plan, Scored
+from tensorgram.linking.linking import Linking
+from tensorgram.progress import Progress
+
+FEWEST_PAIRS = 5
+#: A fifth is held out, but beyond this many only a tenth. Smaller fifths take turns.
+_ENOUGH_HELD_OUT = 100
+_THRESHOLDS = np.arange(0.2, 0.71, 0.02).round(2)
+_SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9  # over thresholds, as few pairs give a ragged curve
+
+
+class Refit(NamedTuple):
+    """What refitting chose, and the AER of the held-out pairs under decode=threshold."""
+
+    pairs: int
+    held_out: int
+    epochs: int
+    threshold: float
+    aer_before: float
+    aer_after: float
+
+
+@dataclass(frozen=True)
+class Upstream:
+    """Weights that the evidence depends on. They are tuned in place, beside the scorer."""
+
+    parameters: Sequence[Tensor]
+    rate: float
+    evidence_of: EvidenceOf
+
+
+def refit(
+    linking: Linking,
+    examples: Sequence[Example],
+    plan: Plan,
+    progress: Progress,
+    upstream: Upstream | None = None,
+) -> tuple[Linking, Refit]:
+    """If no epoch helps, the weights stay as they were."""
+    shuffled = random.Random(plan.seed).sample(list(examples), len(examples))
+    size = max(min(len(shuffled) // 5, _ENOUGH_HELD_OUT), len(shuffled) // 10)
+    turns = 1 if upstream else min(len(shuffled) // size, -(-_ENOUGH_HELD_OUT // size))
+    total = plan.epochs * (turns * (len(shuffled) - size) + (0 if upstream else len(shuffled)))
+    label = "Tuning the encoder" if upstream else "Refitting the scorer"
+    with progress.task(label, total, "pair") as advance:
+        trials = []
+        for first in range(0, turns * size, size):
+            held, rest = shuffled[first : first + size], shuffled[:first] + shuffled[first + size :]
+            scorer = copy.deepcopy(linking.scorer)
+            trials.append(_trial(scorer, rest, held, plan, upstream, advance))
+        by_epoch = [
+            Scored(*map(torch.cat, zip(*each, strict=True))) for each in zip(*trials, strict=True)
+        ]
+        choices = [_best_threshold(scored) for scored in by_epoch]
+        epochs = _best_epoch(choices)
+        threshold = choices[epochs][1]
+        if upstream is None:  # it is cheap to learn from the held-out pairs too
+            scorer = copy.deepcopy(linking.scorer)
+            list(islice(fitting.fit(scorer, shuffled, plan, advance=advance), epochs))
+    before, after = (
+        by_epoch[0].error_rate(linking.constants.threshold),
+        by_epoch[epochs].error_rate(threshold),
+    )
+    if epochs == 0 and after >= before:
+        threshold, after = linking.constants.threshold, before
+    report = Refit(len(shuffled), turns * size, epochs, threshold, before, after)
+    return replace(
+        linking, scorer=scorer, constants=linking.constants.with_threshold(threshold)
+    ), report
+
+
+def _trial(
+    scorer: fitting.LinkScorer,
+    examples: Sequence[Example],
+    held: Sequence[Example],
+    plan: Plan,
+    upstream: Upstream | None,
+    advance: Callable[[int], object],
+) -> list[Scored]:
+    """The held-out scores before fitting and after each epoch. The best epoch's weights remain."""
+    evidence_of = upstream.evidence_of if upstream else fitting.given_evidence
+    groups = [(upstream.parameters, upstream.rate)] if upstream else []
+    weights = [*scorer.parameters(), *(upstream.parameters if upstream else ())]
+    scores, best = [fitting.score(scorer, held, evidence_of)], _copied(weights)
+    choices = [_best_threshold(scores[0])]
+    for epoch, _ in enumerate(fitting.fit(scorer, examples, plan, evidence_of, groups, advance), 1):
+        scores.append(fitting.score(scorer, held, evidence_of))
+        choices.append(_best_threshold(scores[-1]))
+        if _best_epoch(choices) == epoch:
+            best = _copied(weights)
+    for part, value in zip(weights, best, strict=True):
+        part.data = value
+    return scores
+
+
+def _copied(weights: Iterable[Tensor]) -> list[Tensor]:
+    return [part.detach().clone() for part in weights]
+
+
+def _best_epoch(choices: list[tuple[float, float]]) -> int:
+    return min(range(len(choices)), key=lambda epoch: choices[epoch][0])
+
+
+def _best_threshold(scored: Scored) -> tuple[float, float]:
+    """The smoothed AER at the best threshold, and that threshold."""
+    relevant = (scored.probabilities > _THRESHOLDS[0]) | (scored.gold > 0)
+    scored = Scored(*(part[relevant] for part in scored))
+    rates = np.pad([scored.error_rate(threshold) for threshold in _THRESHOLDS], 2, "edge")
+    rates = np.convolve(rates, _SMOOTHING, "valid")
+    best = np.flatnonzero(rates <= rates.min() + 1e-9)
+    return float(rates.min()), float(_THRESHOLDS[best[len(best) // 2]])
