@@ -78,7 +78,12 @@ def beside_simalign(data: Path) -> None:
         seconds = middle - start, time.perf_counter() - middle
         errors = (score_links([pair[k] for pair in found], gold).aer for k in ("inter", "itermax"))
         theirs = ", ".join(f"{100 * aer:.1f}" for aer in errors)
-        print_row(name, len(gold), f"{100 * ours:.1f} in {seconds[0]:.1f} s", f"{theirs} in {seconds[1]:.0f} s")
+        print_row(
+            name,
+            len(gold),
+            f"{100 * ours:.1f} in {seconds[0]:.1f} s",
+            f"{theirs} in {seconds[1]:.0f} s",
+        )
 
 
 def whole_runs(data: Path) -> None:

@@ -140,7 +140,7 @@ def test_users_can_add_presets():
         ("train data=demo data.source=a", "data=files"),
         ("train hydra/launcher=joblib", "not supported"),
         ("align data.bitext=a", "align needs model="),
-        ("align model=m grammar=sbitg", "grammar is not a key of align"),
+        ("align model=m iterations=3", "iterations is not a key of align"),
         ("trian", "Choose from train, align, score"),
     ],
 )

@@ -18,6 +18,7 @@ from tensorgram.estimators.guided import training
 from tensorgram.estimators.guided.recipe import read_recipe
 from tensorgram.estimators.loading import load_model
 from tensorgram.estimators.model import FORMAT_VERSION
+from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.training import checkpoint
@@ -32,8 +33,18 @@ STORED = Path(__file__).parent / "stored"
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_model_gives_its_recorded_results(version, grammar, estimator, backend):
     folder = STORED / f"format-{version}" / f"{grammar}-{estimator}"
+    check_recorded(folder, Aligner.load(folder, device="cpu", backend=backend))
+
+
+def test_a_stored_model_with_a_tuned_encoder_gives_its_recorded_results(monkeypatch):
+    monkeypatch.setattr(Encoder, "_try_quicker_numbers", lambda self: False)  # as on any CPU
+    monkeypatch.chdir(STORED / "format-2")  # it names its encoder's folder from here
+    assert any(name.startswith("encoder.") for name in load_model("tuned").tables)
+    check_recorded(Path("tuned"), Aligner.load("tuned", device="cpu"))
+
+
+def check_recorded(folder, aligner):
     lines = (folder / "recorded.jsonl").read_text(encoding="utf-8").splitlines()
-    aligner = Aligner.load(folder, device="cpu", backend=backend)
     assert len(lines) >= 10
     pairs = list(map(json.loads, lines))
     aligned = aligner.align(*([pair[side] for pair in pairs] for side in ("source", "target")))

@@ -5,10 +5,13 @@ import os
 import sys
 from pathlib import Path
 
+from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus import batches
+from tensorgram.corpus.demo import generate
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.training import checkpoint
+from tensorgram.training.labelled import Labelled
 from tensorgram.training.loop import train
 from tensorgram.training.ranks import joined_ranks
 from tests.training.corpora import demo_corpus, outcome
@@ -32,6 +35,16 @@ def run(grammar, estimator, pairs, **options):
     return outcome(trained) | {"trees": inspected}
 
 
+def run_with_gold(encoder, **options):
+    """Its last ten labelled pairs are new to the corpus."""
+    gold = [MarkedLinks(*[frozenset(pair.links)] * 2) for pair in generate(20, 0)]
+    settings = Settings(encoder=encoder, device="cpu", threads=1)
+    trained = train(
+        demo_corpus(10), settings, labelled=Labelled(demo_corpus(20), gold, True), **options
+    )
+    return outcome(trained) | {"refit": list(trained.refit)}
+
+
 def die_before_saving(path, header, arrays, *, durable, write=checkpoint.write_stored):
     """The other rank saves this pass, and so is one ahead."""
     if len(header["passes"]) == FATAL_PASS:
@@ -50,6 +63,8 @@ def main(folder, launch):
         results = folder / f"{launch}-{ranks.index}.json"
         if launch == "first":
             results.write_text(json.dumps([run(*given, ranks=ranks) for given in RUNS]))
+            learned = run_with_gold(str(folder / "encoder"), ranks=ranks)
+            (folder / f"learned-{ranks.index}.json").write_text(json.dumps(learned))
             if ranks.index == 1:
                 checkpoint.write_stored = die_before_saving
         found = run(*RUNS[0], ranks=ranks, checkpoint=folder / "checkpoint", progress=Notes())

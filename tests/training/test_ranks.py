@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.evidence.tiny_encoder import save_tiny_encoder
 from tests.training import rank
 
 pytestmark = [
@@ -48,6 +49,7 @@ def first(tmp_path_factory):
     """Every run alone and on two ranks, then a run in which the second rank dies."""
     alone = [rank.run(*given) for given in rank.RUNS]
     folder = tmp_path_factory.mktemp("ranks")
+    save_tiny_encoder(folder / "encoder")
     statuses, outputs = launch(folder, "first")
     assert statuses == [1, rank.KILLED], "\n".join(outputs)
     return folder, alone, json.loads((folder / "first-0.json").read_text()), outputs
@@ -61,6 +63,15 @@ def test_two_ranks_give_the_result_of_one_process(first, number):
     same = [a == b for a, b in zip(shared["links"], alone["links"], strict=True)]
     assert sum(same) >= 0.995 * len(same)
     assert shared["trees"] == alone["trees"]
+
+
+def test_two_ranks_share_an_encoder_and_what_it_learns(first):
+    folder = first[0]
+    alone = rank.run_with_gold(str(folder / "encoder"))
+    shared = json.loads((folder / "learned-0.json").read_text())
+    assert shared["refit"] == pytest.approx(alone["refit"]) and len(alone["links"]) == 10
+    assert shared["links"] == alone["links"]
+    assert shared["scores"] == pytest.approx(alone["scores"], abs=0.01)
 
 
 def test_a_dying_rank_stops_the_other_and_the_run_resumes(first):

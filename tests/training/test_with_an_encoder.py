@@ -176,3 +176,13 @@ def test_the_definition_and_a_device_give_the_twins_links(monkeypatch, tiny_enco
 def test_threads_do_not_change_the_links(tiny_encoder):
     one, two = (Aligner.pretrained(tiny_encoder, threads=k).align(*demo(400)) for k in (1, 2))
     assert links_of(one) == links_of(two)
+
+
+def test_scores_put_likeness_above_strangers_and_copies_last(tiny_encoder):
+    source = "jump brown quick vexed ."
+    targets = ["jumps browns quickly vex .", "a1 zyg thalf so .", source, "Jump brown quick vexed"]
+    alike, strange, *copies = (
+        p.score for p in Aligner.pretrained(tiny_encoder).align([source] * 4, targets)
+    )
+    assert alike > strange + 5 and strange > max(copies)
+    assert copies == pytest.approx([-10, -10], abs=0.1)

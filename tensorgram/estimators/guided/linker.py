@@ -10,6 +10,7 @@ from tensorgram.corpus.batches import Batch
 from tensorgram.corpus.grid import Grid
 from tensorgram.estimators.interface import Decoded
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.encoder.pair_score import scores_with_encoder
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.interface import Guidance, Guide
 from tensorgram.evidence.planes import Evidence
@@ -37,7 +38,7 @@ class Linker:
         return Guidance(shares, log_z.detach(), guidance.jump_counts, None)
 
     def evidence(self, batch: Batch) -> tuple[Evidence, Float[Tensor, "batch"]]:
-        """With the pairs' scores."""
+        """With the guide's scores of the pairs."""
         guidance = self.guide.run(batch, evidence=True)
         assert guidance.evidence is not None
         scores = self.guide.tables.pair_scores(batch, guidance.log_likelihoods)
@@ -50,6 +51,8 @@ class Linker:
     def decode(self, decode: str, batch: Batch) -> Decoded:
         evidence, scores = self.evidence(batch)
         probabilities, constants = self.linking.probabilities(evidence), self.linking.constants
+        if self.reader:
+            scores = scores_with_encoder(scores, probabilities, evidence, self.reader.constants)
         if decode == "threshold":
             return Decoded(probabilities > constants.threshold, probabilities, scores, None)
         weights, posterior = self._weights(probabilities), decode == "posterior"

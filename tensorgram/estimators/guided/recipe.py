@@ -105,7 +105,7 @@ def check(model: Model) -> None:
     evidence = blank(lengths, 1, 1, interface.PLANES, words.FEATURES)
     _check_inputs(recipe.linking, evidence)
     if recipe.encoder:
-        if min(recipe.encoder.constants) <= 0:
+        if min(recipe.encoder.constants) <= 0 or recipe.encoder.constants.copied_above >= 1:
             raise ValueError("a constant of its encoder is out of range")
         evidence |= blank(lengths, 1, 1, encoder_planes.PLANES, encoder_planes.FEATURES)
         _check_inputs(recipe.encoder.linking, evidence)

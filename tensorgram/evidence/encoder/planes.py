@@ -29,10 +29,11 @@ FEATURES = ("known", "log_subwords", "salience", "like_next", *SHAPE_FEATURES)
 class EncoderConstants(NamedTuple):
     temperature: float = 0.05  # of the softmax over cosines
     shrinkage: float = 1.0  # subwords added to a mean's count, or a lone word would lose its vector
-    #: See `pair_score.py`.
-    usual_cosine: float = 0.3
-    score_weight: float = 10.0
-    copied_above: float = 0.5
+    #: Of the pair's score; see `pair_score.py`.
+    usual_agreement: float = 0.2
+    score_weight: float = 20.0
+    copied_above: float = 0.7
+    copy_cost: float = 10.0
 
 
 class Encoded(NamedTuple):

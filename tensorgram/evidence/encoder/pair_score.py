@@ -1,0 +1,34 @@
+"""A pair's score where there is an encoder: how much of it is linked to words of like meaning."""
+
+import torch
+from torch import Tensor
+
+from tensorgram.evidence.encoder.planes import EncoderConstants
+from tensorgram.evidence.planes import Evidence
+from tensorgram.shapes import Float
+
+_LEAST_WEIGHT = 1e-3  # so that a sentence of punctuation has a mean
+
+
+def scores_with_encoder(
+    guide_scores: Float[Tensor, "batch"],
+    probabilities: Float[Tensor, "batch n m"],
+    evidence: Evidence,
+    constants: EncoderConstants,
+) -> Float[Tensor, "batch"]:
+    """An untranslated copy would get the highest score of all, so it is given a low one."""
+    agreement = _mean_best(probabilities * evidence.planes["cosine"], evidence).mean(0)
+    scores = guide_scores + constants.score_weight * (agreement - constants.usual_agreement)
+    copied = _mean_best((evidence.planes["spelling"] > 0.999).float(), evidence).amin(0)
+    doubt = ((copied - constants.copied_above) / (1 - constants.copied_above)).clamp(0, 1)
+    return scores + doubt * (-constants.copy_cost - scores).clamp(max=0)
+
+
+def _mean_best(cells: Float[Tensor, "batch n m"], evidence: Evidence) -> Float[Tensor, "2 batch"]:
+    """For each side, the mean of its tokens' best cells. A word counts as its subwords."""
+    means = []
+    for features, others in ((evidence.source, 2), (evidence.target, 1)):
+        weights = features["log_subwords"].expm1().clamp(min=1) * (1 - features["punctuation"])
+        weights = (weights + _LEAST_WEIGHT) * evidence.real.any(others)
+        means.append((cells.amax(others).clamp(min=0) * weights).sum(1) / weights.sum(1))
+    return torch.stack(means)
