@@ -23,7 +23,6 @@ TRAINED: tuple[dict, ...] = (
     {"encoder": "minilm", "decode": "threshold"},
     {"encoder": "minilm", "grammar": "sbitg"},
     {"encoder": "mbert"},
-    {"encoder": "xlmr"},
 )
 
 
@@ -49,9 +48,8 @@ def report(command: str, errors: list[float]) -> None:
 def main() -> None:
     data, sets = data_folder(__doc__), SMALL_TEST_SETS.values()
     print_header("command", *SMALL_TEST_SETS, "mean")
-    for encoder in ("minilm", "mbert"):
-        aligner = Aligner.pretrained(encoder)
-        report(f"align encoder={encoder}", [untrained(data, paths, aligner) for paths in sets])
+    aligner = Aligner.pretrained("minilm")
+    report("align encoder=minilm", [untrained(data, paths, aligner) for paths in sets])
     for keys in TRAINED:
         command = " ".join(["train", *(f"{key}={value}" for key, value in keys.items())])
         report(command, [trained(data, paths, Settings(**keys)) for paths in sets])

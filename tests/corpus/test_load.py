@@ -189,6 +189,7 @@ def test_loading_files_imports_nothing_that_it_does_not_need(tmp_path):
     program = (
         "import sys; from tensorgram.corpus.settings import DataSettings\n"
         "assert 'numpy' not in sys.modules\n"
+        "sys.modules['scipy'] = None\n"  # Numba loads it where it exists, with its own imports
         "from tensorgram.corpus.load import load_corpus\n"
         "load_corpus(DataSettings('files', sys.argv[1], sys.argv[1]))\n"
         "print({'torch', 'sacremoses', 'charset_normalizer'} & set(sys.modules))"
