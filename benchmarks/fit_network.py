@@ -23,7 +23,7 @@ from tensorgram.estimators.guided.recipe import untrained_model
 from tensorgram.estimators.workspace import Ranks
 from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.evidence.encoder.loading import load_encoder
-from tensorgram.evidence.encoder.planes import EncoderConstants
+from tensorgram.evidence.encoder.planes import FEATURES, EncoderConstants
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.planes import Evidence, joined
 from tensorgram.linking import fitting
@@ -99,7 +99,14 @@ def encoded(text: TuningSet, name: str, every: int) -> dict[int, Evidence]:
     corpus = corpus_from_sentences(text.source, text.target)
     reader = Reader(_encoder(name), corpus, EncoderConstants())
     found = encoder_evidence(reader, range(0, len(corpus), every))
-    return {int(corpus.lines[pair]): evidence for pair, evidence in found}
+    return {int(corpus.lines[pair]): _without_vectors(evidence) for pair, evidence in found}
+
+
+def _without_vectors(evidence: Evidence) -> Evidence:
+    source, target = (
+        {name: side[name] for name in FEATURES} for side in (evidence.source, evidence.target)
+    )
+    return replace(evidence, source=source, target=target)
 
 
 def _by_line(text: TuningSet, examples: Iterable[Example]) -> dict[int, Example]:

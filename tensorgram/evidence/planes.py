@@ -20,6 +20,7 @@ class Evidence:
 
     A plane that has a direction starts its name with `forward`, which explains the target by the
     source, or with `reverse`. Any other plane must not depend on which side is the source.
+    A feature may have a third axis; a scorer's named inputs cannot read such a one.
     """
 
     lengths: Int[Tensor, "batch 2"]

@@ -1,15 +1,19 @@
 """The scorer for an encoder's evidence: a small convolutional network over the whole grid."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import dropout
 
+from tensorgram.evidence.encoder.planes import IS_SOURCE, VECTOR
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.scorer import LinkScorer
 from tensorgram.shapes import Float
 
 _RARE = -3.0  # the logit that a new network starts from, as few cells are links
+_GAIN, _DROPOUT = 10.0, 0.6  # of vectors: a hundred pairs must suffice, and not be learned by heart
 Cells = Float[Tensor, "batch n m channels"]
 
 
@@ -18,14 +22,31 @@ class GridScorer(LinkScorer):
 
     The next block also sees how many links that guess gave either token. The result is the mean
     over both orders of the sides, so it does not depend on which is the source.
+
+    With `vector_size`, it also reads the encoder's vectors, in its own way for either language.
+    That ties it to one encoder and one pair of languages, so only a user's gold is fitted so.
     """
 
     def __init__(
-        self, inputs: Sequence[str], channels: int = 24, dilations: Sequence[int] = (1, 1, 1)
+        self,
+        inputs: Sequence[str],
+        channels: int = 24,
+        dilations: Sequence[int] = (1, 1, 1),
+        vector_size: int = 0,
     ) -> None:
-        super().__init__(inputs, channels=channels, dilations=list(dilations))
+        super().__init__(
+            inputs, channels=channels, dilations=list(dilations), vector_size=vector_size
+        )
         self.first = nn.Linear(len(inputs), channels)
         self.blocks = nn.ModuleList(_Block(channels, dilation) for dilation in dilations)
+        self.habits = _Habits(vector_size, channels) if vector_size else None
+
+    def with_vectors(self, size: int) -> "GridScorer":
+        """A copy that reads vectors, and for now makes nothing of them."""
+        scorer = copy.deepcopy(self)
+        scorer.options["vector_size"] = size
+        scorer.habits = _Habits(size, self.first.out_features).to(self.centre.device)
+        return scorer
 
     def forward(self, evidence: Evidence) -> Float[Tensor, "batch n m"]:
         return (super().forward(evidence) + super().forward(evidence.swapped()).mT) / 2
@@ -33,13 +54,34 @@ class GridScorer(LinkScorer):
     def estimates(self, evidence: Evidence) -> list[Float[Tensor, "batch n m"]]:
         # Cells are never negative and padding is zero, so padding wins no maximum.
         real = evidence.real[..., None].float()
-        cells = self.read(self.first, evidence).relu_() * real
+        cells = self.read(self.first, evidence)
+        if self.habits is not None:
+            cells = cells + self.habits(evidence.source, 0)[:, :, None]
+            cells = cells + self.habits(evidence.target, 1)[:, None]
+        cells = cells.relu_() * real
         guess, logits = torch.zeros_like(real), []
         for block in self.blocks:
             cells, logit = block(cells, guess, real)
             guess = logit.sigmoid() * real
             logits.append(logit[..., 0])
         return logits
+
+
+class _Habits(nn.Module):
+    """What a token adds to the cells of its row (axis 0) or column (1)."""
+
+    def __init__(self, size: int, channels: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.zeros(2, size, 2 * channels))  # by axis; for each language
+        self.bias = nn.Parameter(torch.zeros(2, 2 * channels))
+
+    def forward(
+        self, features: Mapping[str, Tensor], axis: int
+    ) -> Float[Tensor, "batch n channels"]:
+        vectors = dropout(features[VECTOR].float(), _DROPOUT, training=torch.is_grad_enabled())
+        both = _GAIN * (vectors @ self.weight[axis] + self.bias[axis] / 2)
+        in_source, in_target = both.chunk(2, dim=2)
+        return in_source.where(features[IS_SOURCE][..., None] > 0, in_target)
 
 
 class _Block(nn.Module):

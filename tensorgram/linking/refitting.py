@@ -56,7 +56,8 @@ def refit(
     turns = 1 if upstream else min(len(shuffled) // size, -(-_ENOUGH_HELD_OUT // size))
     total = plan.epochs * (turns * (len(shuffled) - size) + (0 if upstream else len(shuffled)))
     label = "Tuning the encoder" if upstream else "Refitting the scorer"
-    with progress.task(label, total, "pair") as advance:
+    with progress.task(label, total, "pair") as advance, torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(plan.seed)  # for dropout
         trials = []
         for first in range(0, turns * size, size):
             held, rest = shuffled[first : first + size], shuffled[:first] + shuffled[first + size :]

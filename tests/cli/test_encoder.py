@@ -90,10 +90,10 @@ def test_gold_is_learned_and_saved_and_not_written_out(cli, metrics, tiny_encode
     assert metrics("run-again")["aer"] < metrics("plain-again")["aer"] - 0.005
     tuned = [name for name in load_model("run").tables if name.startswith("encoder.")]
     assert bool(tuned) == (encoder == "tuned") and not any("word_embed" in name for name in tuned)
-    if tuned:
+    if encoder != "none":
         other = save_tiny_encoder(Path("other"), seed=1)
         error = cli("align", "model=run", f"encoder={other}", *DATA, status=1).err
-        assert "tuned weights fit only the first" in error
+        assert "learned from gold fits only the first" in error
 
 
 def test_what_was_learned_is_not_learned_again_after_a_stop(cli, monkeypatch):

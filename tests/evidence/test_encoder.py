@@ -16,7 +16,7 @@ from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.evidence.encoder import cpu_layers, int8
 from tensorgram.evidence.encoder.encoder import windows
 from tensorgram.evidence.encoder.loading import load_encoder
-from tensorgram.evidence.encoder.planes import FEATURES, PLANES, EncoderConstants
+from tensorgram.evidence.encoder.planes import FEATURES, IS_SOURCE, PLANES, VECTOR, EncoderConstants
 from tensorgram.evidence.encoder.reader import Reader
 from tests.evidence.tiny_encoder import WINDOW
 from tests.training.corpora import demo
@@ -44,7 +44,7 @@ def word_vectors(folder, layer, words):
 def test_the_planes_are_those_of_a_loop_over_the_words(tiny_encoder):
     source, target = ["a", "black", "cat", "."], ["un", "chat", "noir"]
     found = evidence_of(load_encoder(tiny_encoder, 2), [source, "x " * 7], [target, "y " * 9])
-    assert set(found.planes) == set(PLANES) and set(found.source) == set(FEATURES)
+    assert set(found.planes) == set(PLANES) and set(found.source) == {*FEATURES, VECTOR, IS_SOURCE}
     for layer, name in ((2, ""), (1, "early_")):
         rows, columns = (word_vectors(tiny_encoder, layer, words) for words in (source, target))
         owners = torch.tensor([i for i, row in enumerate(rows) for _ in row])
@@ -73,6 +73,7 @@ def test_evidence_depends_on_neither_the_batch_nor_the_order_of_the_sides(tiny_e
         for other in (together.pair(pair), swapped.swapped().pair(pair)):
             for part in ("planes", "source", "target"):
                 expected, found = (dict(getattr(each, part)) for each in (alone, other))
+                found.pop(IS_SOURCE, None), expected.pop(IS_SOURCE, None)
                 torch.testing.assert_close(found, expected, atol=1e-3, rtol=0)
 
 

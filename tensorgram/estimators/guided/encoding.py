@@ -50,20 +50,22 @@ def open_encoding(
         return Encoding(
             EncoderRecipe(found, EncoderConstants(), shipped_linking("encoder")), encoder
         )
+    vector_size = stored.linking.scorer.options.get("vector_size")
     if (found.layer, found.checksum) != (stored.identity.layer, stored.identity.checksum):
         difference = f"The model was trained with {stored.identity}, and this is {found}."
-        if stored.tuned:
+        if stored.tuned or vector_size:
             raise TensorgramError(
-                f"{difference} Its tuned weights fit only the first: use that, or encoder=none."
+                f"{difference} What it learned from gold fits only the first: "
+                "use that, or encoder=none."
             )
         progress.warn(f"{difference} The links will differ.")
-    if stored.tuned:
-        try:
+    try:
+        if vector_size and vector_size != 2 * encoder.size:
+            raise ValueError("its scorer reads vectors of another size")
+        if stored.tuned:
             encoder.load_tuned(stored.tuned)
-        except ValueError as error:
-            raise TensorgramError(
-                f"The model's tuned weights do not fit {found}: {error}. Train it anew."
-            ) from error
+    except ValueError as error:
+        raise TensorgramError(f"The model does not fit {found}: {error}. Train it anew.") from error
     return Encoding(replace(stored, identity=found), encoder)
 
 

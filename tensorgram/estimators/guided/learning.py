@@ -10,12 +10,14 @@ from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.fitting import Example, Plan, given_evidence
 from tensorgram.linking.linking import Linking
+from tensorgram.linking.network import GridScorer
 from tensorgram.linking.refitting import Refit, Upstream, refit
 from tensorgram.progress import Progress
 
 #: A possible link costs nothing either way, so the shipped scorers' habit of taking it may stay.
-_SCORER = Plan(epochs=12, rate=3e-3, pairs=8, decay=0.0, possible=(0.7, 0.3))
-_TUNING = replace(_SCORER, epochs=5, rate=2e-3, decay=0.01)
+_NETWORK = Plan(epochs=8, rate=3e-3, pairs=8, decay=0.0, possible=(0.7, 0.3))
+_GUIDE_ALONE = replace(_NETWORK, epochs=16, rate=5e-3)
+_TUNING = replace(_NETWORK, epochs=5, rate=2e-3, decay=0.01)
 _ENCODER_RATE = 0.08  # over the size of its vectors: 2e-4 for MiniLM
 _MOST_PAIRS = 20_000  # times epochs; much gold needs fewer of them
 
@@ -30,12 +32,14 @@ def learn(
     progress: Progress,
 ) -> tuple[Recipe, Refit]:
     """`examples` hold the guide's evidence."""
-    plan = _TUNING if tune_encoder else _SCORER
+    plan = _TUNING if tune_encoder else _NETWORK if reader else _GUIDE_ALONE
     plan = replace(plan, seed=seed, epochs=max(2, min(plan.epochs, _MOST_PAIRS // len(examples))))
     if recipe.encoder is None or reader is None:
         linking, report = refit(recipe.linking, examples, plan, progress)
         return replace(recipe, linking=linking), report
     linking = recipe.encoder.linking.to(work.device)
+    assert isinstance(linking.scorer, GridScorer)
+    linking = replace(linking, scorer=linking.scorer.with_vectors(2 * reader.encoder.size))
     if tune_encoder:
         linking, report = _tuned(linking, reader, examples, plan, progress)
         tuned = reader.encoder.tuned_weights() if report.epochs else {}
@@ -62,7 +66,7 @@ def _tuned(
 
     encoder.exactly(encoder.device)
     weights = [part.requires_grad_() for part in encoder.tunable().values()]
-    rate = _ENCODER_RATE / encoder.model.config.hidden_size
+    rate = _ENCODER_RATE / encoder.size
     try:
         return refit(linking, examples, plan, progress, Upstream(weights, rate, evidence_of))
     finally:

@@ -46,6 +46,7 @@ class Encoder:
         self.device, self.precision = torch.device("cpu"), "float32"
         self._twin: CpuLayers | None = None
         self._is_sped_up = False
+        self.size: int = model.config.hidden_size
         tokenizer.no_padding()
         tokenizer.no_truncation()
         tokenizer.encode_special_tokens = True  # a "[SEP]" in the text is text
@@ -69,7 +70,7 @@ class Encoder:
         if {k: tuple(v.shape) for k, v in parts.items()} != {
             k: v.shape for k, v in weights.items()
         }:
-            raise ValueError("they have other names or shapes")
+            raise ValueError("its tuned weights have other names or shapes")
         for name, part in parts.items():
             part.data = torch.from_numpy(weights[name].astype(np.float32)).to(part.device)
         self.exactly(self.device)

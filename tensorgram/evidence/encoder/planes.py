@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
+from tensorgram.corpus.grid import real_tokens
 from tensorgram.evidence.planes import Evidence
 from tensorgram.evidence.word_shapes import SHAPE_FEATURES
 from tensorgram.shapes import Bool, Float, Int
@@ -24,6 +25,9 @@ PLANES = (
 #: `known` is 0 for a word that the encoder cannot read, whose planes are then 0 too. `salience` is
 #: its distance from the sentence's mean, and `like_next` its cosine with the next word.
 FEATURES = ("known", "log_subwords", "salience", "like_next", *SHAPE_FEATURES)
+#: Two more features, from which a scorer learns the habits of a user's gold: both layers' unit
+#: vectors of each word, and 1 for the tokens of the corpus's source.
+VECTOR, IS_SOURCE = "vector", "is_source"
 
 
 class EncoderConstants(NamedTuple):
@@ -92,4 +96,7 @@ def encoder_evidence(
     offset = (n[:, :, None] - m[:, None]).abs() * (n[:, :, None] < 1) * (m[:, None] < 1)
     late, early = ([part[:, layer] for part in (cosines, forward, reverse)] for layer in (0, 1))
     planes = dict(zip(PLANES, (*late, *margins, *early, offset), strict=True))
+    for side, real in zip((source, target), real_tokens(lengths, *cosine.shape[1:]), strict=True):
+        side.features[VECTOR] = side.words.transpose(1, 2).flatten(2).half()
+        side.features[IS_SOURCE] = real * float(side is source)
     return Evidence(lengths, planes, source.features, target.features)
