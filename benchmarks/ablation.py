@@ -1,10 +1,10 @@
-"""What each part of the guided estimator adds: AER on the test sets."""
+"""What each part of the guided estimator adds: AER on the test sets of up to 10,000 pairs."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.corpora import TEST_SETS
+from benchmarks.corpora import SMALL_TEST_SETS
 from benchmarks.processes import data_folder, print_header, print_row
 from tensorgram.alignments.accuracy import GoldTally
 from tensorgram.alignments.formats import MarkedLinks, read_gold
@@ -65,14 +65,14 @@ def grammar_alone(corpus: Corpus, gold: list[MarkedLinks]) -> float:
 def main() -> None:
     data = data_folder(__doc__)
     columns = []
-    for source, target, gold_file in TEST_SETS.values():
+    for source, target, gold_file in SMALL_TEST_SETS.values():
         corpus = load_corpus(DataSettings("files", str(data / source), str(data / target)))
         gold = read_gold(data / gold_file)
         column = {"grammar alone: SBLTG by `em`": grammar_alone(corpus, gold)}
         columns.append(
             column | guided_parts(corpus, gold, "sbltg") | guided_parts(corpus, gold, "sbitg")
         )
-    print_header("links from", *TEST_SETS)
+    print_header("links from", *SMALL_TEST_SETS)
     for label in columns[0]:
         print_row(label, *(f"{100 * column[label]:.1f}" for column in columns))
 

@@ -17,7 +17,7 @@ from tensorgram.corpus.text import read_lines
 from tensorgram.settings import ENCODERS
 
 MBERT, LAYERS = ENCODERS["mbert"]
-PAIRS, ROUNDS, SENTENCES_AT_ONCE = 1000, 3, 32
+PAIRS, ROUNDS, SENTENCES_AT_ONCE = 300, 3, 16
 Text = list[list[str]]  # the source's lines, and the target's
 
 

@@ -26,8 +26,7 @@ def labelled_keys(text: TuningSet, folder: Path) -> list[str]:
 
 
 def result(files: Files, *keys: str) -> str:
-    run = tensorgram(files, *keys)
-    return f"{100 * run.metrics['aer']:.1f} in {run.seconds:.0f} s"
+    return f"{100 * tensorgram(files, *keys).metrics['aer']:.1f}"
 
 
 def main() -> None:

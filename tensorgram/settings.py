@@ -48,7 +48,7 @@ class Settings:
         if self.encoder and self.estimator != "guided":
             raise TensorgramError(
                 f"An encoder's evidence goes to the link scorer, and estimator={self.estimator} "
-                "has no scorer. Use estimator=guided, or encoder=none."
+                "has no scorer. Train with estimator=guided, or use encoder=none."
             )
         if self.layer is not None and not self.encoder:
             raise TensorgramError(

@@ -9,7 +9,7 @@ from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.results import describe, help_to_decode, write_results
 from tensorgram.corpus.load import tokeniser_languages
 from tensorgram.corpus.settings import DataSettings
-from tensorgram.evidence.encoder.loading import require_extra
+from tensorgram.evidence.encoder.loading import INSTALL, has_extra, require_extra
 from tensorgram.jit import using_threads
 from tensorgram.linking.refitting import Refit
 from tensorgram.settings import Settings
@@ -49,9 +49,9 @@ def run(config: TrainConfig, job: Job) -> Outcome:
         outcome.metrics["labelled"] = refit._asdict()
         outcome.summary.insert(1, _learned(refit))
     if _would_gain_by_an_encoder(settings, inputs):
+        needs = "" if has_extra() else f" It needs: {INSTALL}"
         outcome.summary.append(
-            "On so few pairs, encoder=minilm usually gives far better links. It needs: "
-            'pip install ".[encoder]"'
+            f"On so few pairs, encoder=minilm usually gives far better links.{needs}"
         )
     return outcome
 

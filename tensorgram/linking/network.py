@@ -45,7 +45,7 @@ class GridScorer(LinkScorer):
         """A copy that reads vectors, and for now makes nothing of them."""
         scorer = copy.deepcopy(self)
         scorer.options["vector_size"] = size
-        scorer.habits = _Habits(size, self.first.out_features).to(self.centre.device)
+        scorer.habits = _Habits(size, self.first.out_features).to(self.centre)
         return scorer
 
     def forward(self, evidence: Evidence) -> Float[Tensor, "batch n m"]:
@@ -78,7 +78,9 @@ class _Habits(nn.Module):
     def forward(
         self, features: Mapping[str, Tensor], axis: int
     ) -> Float[Tensor, "batch n channels"]:
-        vectors = dropout(features[VECTOR].float(), _DROPOUT, training=torch.is_grad_enabled())
+        vectors = features[VECTOR].float()
+        if torch.is_grad_enabled():  # the mask is drawn on the CPU, so one seed serves any device
+            vectors = vectors * dropout(torch.ones(vectors.shape), _DROPOUT).to(vectors)
         both = _GAIN * (vectors @ self.weight[axis] + self.bias[axis] / 2)
         in_source, in_target = both.chunk(2, dim=2)
         return in_source.where(features[IS_SOURCE][..., None] > 0, in_target)

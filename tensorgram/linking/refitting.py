@@ -2,7 +2,8 @@
 
 import copy
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
@@ -56,8 +57,7 @@ def refit(
     turns = 1 if upstream else min(len(shuffled) // size, -(-_ENOUGH_HELD_OUT // size))
     total = plan.epochs * (turns * (len(shuffled) - size) + (0 if upstream else len(shuffled)))
     label = "Tuning the encoder" if upstream else "Refitting the scorer"
-    with progress.task(label, total, "pair") as advance, torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(plan.seed)  # for dropout
+    with progress.task(label, total, "pair") as advance, _seeded(plan.seed):
         trials = []
         for first in range(0, turns * size, size):
             held, rest = shuffled[first : first + size], shuffled[:first] + shuffled[first + size :]
@@ -82,6 +82,14 @@ def refit(
     return replace(
         linking, scorer=scorer, constants=linking.constants.with_threshold(threshold)
     ), report
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """For dropout, which draws on the CPU whatever the device. The caller's state comes back."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        yield
 
 
 def _trial(

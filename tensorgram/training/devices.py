@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import lru_cache
 
@@ -25,8 +25,8 @@ _TORCH_CPU_BUDGET = 1 << 30  # larger batches are no faster
 _MOST_HOST_BYTES = 1 << 28  # for batches on their way to a device
 _CELL_BYTES = 1200  # roughly the peak of the guide's and the scorer's definitions
 _NETWORK_CELL_BYTES = 1000  # on a device, which scores a whole batch at once
-_TOKEN_BYTES = 1 << 16  # for a token's subwords in an encoder as large as mBERT
-_CPU_ENCODED_TOKENS = 1 << 12  # in a batch: about a second of work, and 40 MiB
+_TOKEN_BYTES = 1 << 15  # for a token's vectors, leaving room for the encoder's own work
+_CPU_ENCODED_TOKENS = 1 << 12  # in a batch: about a second of work
 _SUGGESTED_BEAMS = (25, 10, 1)
 _threads_lock = threading.Lock()
 _threads_found: list[int] = []
@@ -41,6 +41,8 @@ def computing(settings: Settings, backend: str) -> Iterator[None]:
         using_threads(threads),
         torch.inference_mode(False),
         torch.enable_grad(),
+        torch.autocast("cpu", enabled=False),
+        torch.autocast("cuda", enabled=False) if torch.cuda.is_available() else nullcontext(),
     ):
         yield
 

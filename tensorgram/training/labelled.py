@@ -83,7 +83,8 @@ def learn_from_gold(
                 header, arrays = found, read_arrays(path, found)
                 progress.note("Resuming with what was learned from the labelled pairs.")
         if not header:
-            with computing(settings, "torch"):
+            # A scorer's tensors are too small to gain from torch's threads.
+            with computing(settings, "torch" if tune_encoder else work.chart.backend):
                 recipe, report = learn(
                     estimator.recipe,
                     estimator.reader,

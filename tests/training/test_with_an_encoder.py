@@ -6,6 +6,7 @@ import warnings
 from contextlib import contextmanager
 
 import pytest
+import torch
 
 from tensorgram import Aligner, TensorgramError
 from tensorgram.corpus import batches
@@ -171,6 +172,27 @@ def test_the_definition_and_a_device_give_the_twins_links(monkeypatch, tiny_enco
         found = outcome(trained)
     check_close(found, expected)
     assert max(device.to_host) == sum(map(len, found["links"]))
+
+
+def test_the_callers_torch_state_changes_nothing(tiny_encoder):
+    text, made_before = demo(3), Aligner.pretrained(tiny_encoder)
+    expected = made_before.align(*text)
+    with torch.autocast("cpu"), torch.inference_mode():
+        assert made_before.align(*text) == expected
+    torch.set_default_dtype(torch.float64)
+    try:
+        assert made_before.align(*text) == Aligner.pretrained(tiny_encoder).align(*text) == expected
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+def test_a_model_whose_encoder_has_moved_says_so(tiny_encoder, tmp_path):
+    Aligner.pretrained(shutil.copytree(tiny_encoder, tmp_path / "here")).save(tmp_path / "model")
+    shutil.rmtree(tmp_path / "here")
+    with pytest.raises(
+        TensorgramError, match="trained with the encoder in .*here, which is missing"
+    ):
+        Aligner.load(tmp_path / "model")
 
 
 def test_threads_do_not_change_the_links(tiny_encoder):

@@ -71,10 +71,15 @@ def open_encoding(
 
 def _load(name: str, layer: int | None, trained: Identity | None, progress: Progress) -> Encoder:
     if trained and name == trained.name:
+        if os.path.isabs(name) and not os.path.isdir(name):
+            raise TensorgramError(
+                f"The model was trained with the encoder in {name}, which is missing. "
+                "Give encoder= its new folder, or encoder=none."
+            )
         return load_encoder(name, layer, trained.revision, progress)
-    if trained and layer is None and os.path.isdir(name):  # it may be a copy of the model's own
+    if trained and layer is None:  # it may be a copy of the model's own
         with suppress(TensorgramError):
-            encoder = load_encoder(name, trained.layer)
+            encoder = load_encoder(name, trained.layer, progress=progress)
             if encoder.identity.checksum == trained.checksum:
                 return encoder
     return load_encoder(name, layer, progress=progress)

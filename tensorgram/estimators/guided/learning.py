@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import torch
+
+from tensorgram.errors import TensorgramError
 from tensorgram.estimators.guided.examples import encoder_evidence
 from tensorgram.estimators.guided.recipe import Recipe
 from tensorgram.estimators.workspace import Workspace
@@ -69,5 +72,10 @@ def _tuned(
     rate = _ENCODER_RATE / encoder.size
     try:
         return refit(linking, examples, plan, progress, Upstream(weights, rate, evidence_of))
+    except torch.OutOfMemoryError:
+        raise TensorgramError(
+            "The device ran out of memory in tuning the encoder. Lower encoder.layer or "
+            "data.max_length, or use device=cpu."
+        ) from None
     finally:
         encoder.model.requires_grad_(False)

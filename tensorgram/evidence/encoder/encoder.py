@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from tokenizers import Tokenizer
 
 Ids = NDArray[np.int32]
-_CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 9, 1 << 14  # in one call of the model
+_CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 10, 1 << 14  # in one call of the model
 _SPEEDING_UP = threading.Lock()  # threads may share an aligner
 #: A quicker number type is used only if it keeps every vector of a trial this close in cosine.
 _LEAST_AGREEMENT = 0.96
@@ -89,15 +89,18 @@ class Encoder:
                     self.exactly(device)
                 self._is_sped_up = True
 
+    def trial_vectors(self) -> Float[Tensor, "subwords 2 size"]:
+        ids = self.tokenizer.encode(_TRIAL, add_special_tokens=False).ids
+        return self.vectors([np.array(ids, np.int32)])
+
     def _try_quicker_numbers(self) -> bool:
-        trial = [np.array(self.tokenizer.encode(_TRIAL, add_special_tokens=False).ids, np.int32)]
-        expected = self.vectors(trial)
+        expected = self.trial_vectors()
         try:
             if self.device.type != "cpu":
                 self.precision = "float16"
             elif has_twin(self.model.config):
                 self._twin, self.precision = CpuLayers(self.model), "int8"
-            found = self.vectors(trial)
+            found = self.trial_vectors()
         except (AttributeError, RuntimeError, TypeError):  # of another torch, or another model
             return False
         mean = expected.mean(0)

@@ -45,7 +45,7 @@ def quantised(
 
 def cpu_quantised(rows: Tensor) -> tuple[Tensor, Tensor]:
     """The twin of `quantised` for inputs, in one pass over memory. It adds ZERO to each number."""
-    whole, scales = torch.empty(rows.shape, dtype=torch.uint8), torch.empty(len(rows))
+    whole, scales = torch.empty(rows.shape, dtype=torch.uint8), rows.new_empty(len(rows))
     _quantise(rows.contiguous().numpy(), whole.numpy(), scales.numpy())
     return whole, scales
 

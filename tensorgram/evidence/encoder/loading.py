@@ -17,24 +17,32 @@ from tensorgram.settings import ENCODERS
 if TYPE_CHECKING:
     from tokenizers import Tokenizer
 
+INSTALL = 'pip install ".[encoder]"'
+_VOCABULARIES = (
+    "tokenizer.json",
+    "vocab.txt",
+    "vocab.json",
+    "sentencepiece.bpe.model",
+    "spiece.model",
+)
 _FILES = [
     *("config.json", "model.safetensors", "model-*.safetensors", "model.safetensors.index.json"),
-    *("tokenizer.json", "tokenizer_config.json", "special_tokens_map.json"),
-    *("vocab.txt", "vocab.json", "merges.txt", "sentencepiece.bpe.model", "spiece.model"),
+    *("tokenizer_config.json", "special_tokens_map.json", "merges.txt", *_VOCABULARIES),
 ]
+#: Vocabulary, width and depth, by which a copy of MiniLM is known under any name.
+_MINILM_SHAPE = (250_037, 384, 12)
 _OFFLINE: dict[str, Any] = {"local_files_only": True, "trust_remote_code": False}
 _LONGEST_WINDOW = 512
 
 
+def has_extra() -> bool:
+    return importlib.util.find_spec("transformers") is not None
+
+
 def require_extra() -> None:
-    try:
-        missing = importlib.util.find_spec("transformers") is None
-    except ValueError:  # a stand-in without a spec is in its place
-        missing = True
-    if missing:
+    if not has_extra():
         raise TensorgramError(
-            "An encoder needs the transformers package. In Tensorgram's folder, run: "
-            'pip install ".[encoder]"'
+            f"An encoder needs the transformers package. In Tensorgram's folder, run: {INSTALL}"
         )
 
 
@@ -55,22 +63,28 @@ def load_encoder(
         )
     with _quietly():
         try:
-            model, layer = _model(folder, name, layer)
-            tokenizer = _tokenizer(folder)
+            return _assembled(folder, name, revision, layer)
         except (TensorgramError, MemoryError):
             raise
         except Exception as error:  # transformers, tokenizers and safetensors share no class
             raise TensorgramError(
                 f"The encoder {name} could not be loaded ({_first_line(error)}). It must be whole, "
-                "and of a kind that transformers knows without the model's own code."
+                "take text alone, and be of a kind that transformers knows without the model's "
+                "own code."
             ) from error
+
+
+def _assembled(folder: Path, name: str, revision: str | None, layer: int | None) -> Encoder:
+    (model, layer), tokenizer = _model(folder, name, layer), _tokenizer(folder)
     if tokenizer.get_vocab_size() > model.get_input_embeddings().num_embeddings:
         raise TensorgramError(
             f"The tokenizer of {name} has more subwords than its model. Give both of one encoder."
         )
     # Some models number their positions from two.
     window = min(getattr(model.config, "max_position_embeddings", 1 << 30) - 2, _LONGEST_WINDOW)
-    return Encoder(Identity(name, revision, layer, _checksum(model)), model, tokenizer, window)
+    encoder = Encoder(Identity(name, revision, layer, _checksum(model)), model, tokenizer, window)
+    encoder.trial_vectors()  # a model may load and still not run
+    return encoder
 
 
 def _is_whole(folder: Path) -> bool:
@@ -92,7 +106,7 @@ def _snapshot(name: str, revision: str | None, progress: Progress) -> Path:
                     name, revision=wanted, allow_patterns=_FILES, local_files_only=True
                 )
             )
-            if _is_whole(cached) and (cached / "tokenizer.json").is_file():
+            if _is_whole(cached) and any((cached / file).is_file() for file in _VOCABULARIES):
                 return cached
         progress.note(f"Fetching the encoder {name} from Hugging Face, once.")
         try:
@@ -111,6 +125,8 @@ def _model(folder: Path, name: str, layer: int | None) -> tuple[Any, int]:
     config = AutoConfig.from_pretrained(folder, **_OFFLINE)
     depth = config.num_hidden_layers
     if layer is None:
+        if (config.vocab_size, config.hidden_size, depth) == _MINILM_SHAPE:
+            name = ENCODERS["minilm"][0]
         layer = dict(ENCODERS.values()).get(name) or max(1, round(2 * depth / 3))
     if layer > depth:
         raise TensorgramError(

@@ -90,7 +90,8 @@ def encoder_evidence(
     cosine = cosines[:, 0]
     margins = [(cosine - cosine.where(known > 0, -1).amax(axis, True)) * known for axis in (1, 2)]
     n, m = (
-        (torch.arange(cosine.shape[1 + side], device=cosine.device) + 0.5) / lengths[:, side, None]
+        (torch.arange(cosine.shape[1 + side], dtype=cosine.dtype, device=cosine.device) + 0.5)
+        / lengths[:, side, None]
         for side in (0, 1)
     )
     offset = (n[:, :, None] - m[:, None]).abs() * (n[:, :, None] < 1) * (m[:, None] < 1)
@@ -98,5 +99,5 @@ def encoder_evidence(
     planes = dict(zip(PLANES, (*late, *margins, *early, offset), strict=True))
     for side, real in zip((source, target), real_tokens(lengths, *cosine.shape[1:]), strict=True):
         side.features[VECTOR] = side.words.transpose(1, 2).flatten(2).half()
-        side.features[IS_SOURCE] = real * float(side is source)
+        side.features[IS_SOURCE] = real.float() * (side is source)
     return Evidence(lengths, planes, source.features, target.features)

@@ -17,7 +17,7 @@ from tensorgram.evidence.planes import Evidence, joined
 from tensorgram.evidence.word_shapes import SHAPE_FEATURES
 from tensorgram.shapes import Float
 
-#: Padded subwords of the pairs that are compared at once; on a CPU, what stays in its cache.
+#: Padded subwords that are encoded and compared at once; on a CPU, what stays in its cache.
 _CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 10, 1 << 15
 
 
@@ -29,20 +29,25 @@ class Reader:
     def evidence(self, pairs: Sequence[int]) -> Evidence:
         """On the encoder's device, and differentiable in its weights."""
         sentences = [side.sentence(pair) for pair in pairs for side in self._sides]
+        sizes = np.array([len(sentence.ids) for sentence in sentences]).reshape(-1, 2)
+        parts = [
+            self._compared(pairs[start:stop], sentences[2 * start : 2 * stop])
+            for start, stop in self._runs(sizes)
+        ]
+        return parts[0] if len(parts) == 1 else joined(parts)
+
+    def _compared(self, pairs: Sequence[int], sentences: list[Sentence]) -> Evidence:
+        """`sentences` holds each pair's source, then its target."""
         vectors = self.encoder.vectors([sentence.ids for sentence in sentences])
         if len(vectors) == 0:  # padding needs a row to point at
             vectors = vectors.new_zeros(1, *vectors.shape[1:])
-        sizes = np.array([len(sentence.ids) for sentence in sentences])
-        firsts, parts = sizes.cumsum() - sizes, []
-        for start, stop in self._runs(sizes.reshape(-1, 2)):
-            rows = [slice(2 * start + side, 2 * stop, 2) for side in (0, 1)]
-            (source, n), (target, m) = (
-                self._encoded(side, pairs[start:stop], sentences[at], firsts[at], vectors)
-                for side, at in zip(self._sides, rows, strict=True)
-            )
-            lengths = to_device(np.stack([n, m], axis=1), vectors.device)
-            parts.append(encoder_evidence(lengths, (source, target), self.constants))
-        return parts[0] if len(parts) == 1 else joined(parts)
+        firsts = np.cumsum([0, *(len(sentence.ids) for sentence in sentences[:-1])])
+        (source, n), (target, m) = (
+            self._encoded(subwords, pairs, sentences[side::2], firsts[side::2], vectors)
+            for side, subwords in enumerate(self._sides)
+        )
+        lengths = to_device(np.stack([n, m], axis=1), vectors.device)
+        return encoder_evidence(lengths, (source, target), self.constants)
 
     def _runs(self, sizes: NDArray[np.int64]) -> Iterator[tuple[int, int]]:
         most, start = _CPU_SUBWORDS if self.encoder.device.type == "cpu" else _DEVICE_SUBWORDS, 0
