@@ -8,7 +8,7 @@ from statistics import median
 
 import torch
 
-from benchmarks.corpora import SMALL_TEST_SETS, TEST_SETS
+from benchmarks.corpora import TEST_SETS
 from benchmarks.processes import data_folder, print_header, print_row, tensorgram, unpacked, warm_up
 from tensorgram import Aligner
 from tensorgram.alignments.accuracy import score_links
@@ -68,7 +68,8 @@ def beside_simalign(data: Path) -> None:
 
     peer, aligner = SentenceAligner(MBERT, matching_methods="ai"), Aligner.pretrained()
     print_header("set", "pairs", "`align encoder=minilm`", "SimAlign: argmax, itermax")
-    for name, paths in SMALL_TEST_SETS.items():
+    for name in ("en-es", "en-hu", "en-ru", "de-en"):
+        paths = TEST_SETS[name]
         gold = read_gold(data / paths[2])
         text = [list(read_lines(data / path))[: len(gold)] for path in paths[:2]]
         start = time.perf_counter()

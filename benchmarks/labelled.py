@@ -48,7 +48,7 @@ def main() -> None:
         *text_files, gold = written(
             japanese.part(slice(JAPANESE_LABELLED, None)), files.source.parent, "test"
         )
-        rows = ([], labelled, [*labelled, "labelled.tune_encoder=true"])
+        rows: tuple[list[str], ...] = ([], labelled, [*labelled, "labelled.tune_encoder=true"])
         figures = (
             result(Files(*text_files), "encoder=minilm", f"data.gold={gold}", *more)
             for more in rows

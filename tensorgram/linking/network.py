@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import torch
 from torch import Tensor, nn
@@ -97,12 +98,29 @@ class _Block(nn.Module):
         nn.init.constant_(self.logit.bias, _RARE)
 
     def forward(self, cells: Cells, guess: Cells, real: Cells) -> tuple[Cells, Cells]:
-        change = self.near(cells.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        if cells.is_cpu and not torch.is_grad_enabled():
+            change = _convolved(self.near, cells)
+        else:
+            change = self.near(cells.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         for line, axis in ((self.row, 2), (self.column, 1)):
             summary = _best(cells, axis), guess.sum(axis, True), _best(guess, axis)
             change += line(torch.cat(summary, dim=3))
         cells = torch.addcmul(cells, change.relu_(), real)
         return cells, self.logit(cells)
+
+
+def _convolved(layer: nn.Conv2d, cells: Cells) -> Cells:
+    """As nine products. oneDNN would keep code for every shape of batch: hundreds of MiB."""
+    (pairs, n, m, channels), reach = cells.shape, layer.dilation[0]
+    height, width = n + reach, m + reach  # one margin serves two neighbours
+    size, lead = pairs * height * width, reach * (width + 1)
+    flat = cells.new_zeros(size + 2 * lead, channels)
+    flat[lead : lead + size].view(pairs, height, width, channels)[:, :n, :m] = cells
+    assert layer.bias is not None
+    total, weights = layer.bias.repeat(size, 1), layer.weight.permute(2, 3, 1, 0).contiguous()
+    for i, j in product(range(3), repeat=2):
+        total.addmm_(flat[reach * (i * width + j) :][:size], weights[i, j])
+    return total.view(pairs, height, width, channels)[:, :n, :m]
 
 
 def _best(cells: Cells, axis: int) -> Cells:

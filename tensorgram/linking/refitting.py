@@ -4,8 +4,8 @@ import copy
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ FEWEST_PAIRS = 5
 _ENOUGH_HELD_OUT = 100
 _THRESHOLDS = np.arange(0.2, 0.71, 0.02).round(2)
 _SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9  # over thresholds, as few pairs give a ragged curve
+_NOISE = 0.003  # in the held-out AER
 
 
 class Refit(NamedTuple):
@@ -33,6 +34,11 @@ class Refit(NamedTuple):
     threshold: float
     aer_before: float
     aer_after: float
+
+
+class _Epoch(NamedTuple):
+    held: Scored
+    weights: list[Tensor]  # the scorer's
 
 
 @dataclass(frozen=True)
@@ -51,37 +57,38 @@ def refit(
     progress: Progress,
     upstream: Upstream | None = None,
 ) -> tuple[Linking, Refit]:
-    """If no epoch helps, the weights stay as they were."""
+    """The result is the mean of the turns' weights, which is steadier than any one of them.
+
+    If no epoch helps, the weights stay as they were.
+    """
     shuffled = random.Random(plan.seed).sample(list(examples), len(examples))
     size = max(min(len(shuffled) // 5, _ENOUGH_HELD_OUT), len(shuffled) // 10)
     turns = 1 if upstream else min(len(shuffled) // size, -(-_ENOUGH_HELD_OUT // size))
-    total = plan.epochs * (turns * (len(shuffled) - size) + (0 if upstream else len(shuffled)))
-    label = "Tuning the encoder" if upstream else "Refitting the scorer"
+    total = plan.epochs * turns * (len(shuffled) - size)
+    label, trials = "Tuning the encoder" if upstream else "Refitting the scorer", []
     with progress.task(label, total, "pair") as advance, _seeded(plan.seed):
-        trials = []
         for first in range(0, turns * size, size):
             held, rest = shuffled[first : first + size], shuffled[:first] + shuffled[first + size :]
-            scorer = copy.deepcopy(linking.scorer)
-            trials.append(_trial(scorer, rest, held, plan, upstream, advance))
-        by_epoch = [
-            Scored(*map(torch.cat, zip(*each, strict=True))) for each in zip(*trials, strict=True)
-        ]
-        choices = [_best_threshold(scored) for scored in by_epoch]
-        epochs = _best_epoch(choices)
-        threshold = choices[epochs][1]
-        if upstream is None:  # it is cheap to learn from the held-out pairs too
-            scorer = copy.deepcopy(linking.scorer)
-            list(islice(fitting.fit(scorer, shuffled, plan, advance=advance), epochs))
-    before, after = (
-        by_epoch[0].error_rate(linking.constants.threshold),
-        by_epoch[epochs].error_rate(threshold),
-    )
+            trials.append(
+                _trial(copy.deepcopy(linking.scorer), rest, held, plan, upstream, advance)
+            )
+    by_epoch = list(zip(*trials, strict=True))
+    scores = [
+        Scored(*map(torch.cat, zip(*(t.held for t in each), strict=True))) for each in by_epoch
+    ]
+    choices = [_best_threshold(scored) for scored in scores]
+    epochs = _best_epoch(choices)
+    threshold, scorer = choices[epochs][1], copy.deepcopy(linking.scorer)
+    for part, *found in zip(
+        scorer.parameters(), *(t.weights for t in by_epoch[epochs]), strict=True
+    ):
+        part.data = torch.stack(found).mean(0)
+    before = scores[0].error_rate(linking.constants.threshold)
+    after = scores[epochs].error_rate(threshold)
     if epochs == 0 and after >= before:
         threshold, after = linking.constants.threshold, before
     report = Refit(len(shuffled), turns * size, epochs, threshold, before, after)
-    return replace(
-        linking, scorer=scorer, constants=linking.constants.with_threshold(threshold)
-    ), report
+    return Linking(scorer, linking.constants.with_threshold(threshold)), report
 
 
 @contextmanager
@@ -99,21 +106,23 @@ def _trial(
     plan: Plan,
     upstream: Upstream | None,
     advance: Callable[[int], object],
-) -> list[Scored]:
-    """The held-out scores before fitting and after each epoch. The best epoch's weights remain."""
+) -> list[_Epoch]:
+    """Before fitting, and after each epoch. Upstream, the best epoch's weights remain."""
     evidence_of = upstream.evidence_of if upstream else fitting.given_evidence
     groups = [(upstream.parameters, upstream.rate)] if upstream else []
-    weights = [*scorer.parameters(), *(upstream.parameters if upstream else ())]
-    scores, best = [fitting.score(scorer, held, evidence_of)], _copied(weights)
-    choices = [_best_threshold(scores[0])]
-    for epoch, _ in enumerate(fitting.fit(scorer, examples, plan, evidence_of, groups, advance), 1):
-        scores.append(fitting.score(scorer, held, evidence_of))
-        choices.append(_best_threshold(scores[-1]))
+    tuned, epochs, choices = upstream.parameters if upstream else (), [], []
+    for epoch, _ in enumerate(
+        chain([0], fitting.fit(scorer, examples, plan, evidence_of, groups, advance))
+    ):
+        epochs.append(
+            _Epoch(fitting.score(scorer, held, evidence_of), _copied(scorer.parameters()))
+        )
+        choices.append(_best_threshold(epochs[-1].held))
         if _best_epoch(choices) == epoch:
-            best = _copied(weights)
-    for part, value in zip(weights, best, strict=True):
+            best = _copied(tuned)
+    for part, value in zip(tuned, best, strict=True):
         part.data = value
-    return scores
+    return epochs
 
 
 def _copied(weights: Iterable[Tensor]) -> list[Tensor]:
@@ -121,7 +130,9 @@ def _copied(weights: Iterable[Tensor]) -> list[Tensor]:
 
 
 def _best_epoch(choices: list[tuple[float, float]]) -> int:
-    return min(range(len(choices)), key=lambda epoch: choices[epoch][0])
+    """The last one that helps and is about the best: later ones took smaller steps."""
+    bound = min(min(choices)[0] + _NOISE, choices[0][0])
+    return max((epoch for epoch, (rate, _) in enumerate(choices) if rate < bound), default=0)
 
 
 def _best_threshold(scored: Scored) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from tensorgram.linking.fitting import Example, Plan
 from tensorgram.linking.inputs import read_inputs
 from tensorgram.linking.linking import Linking, read_linking, shipped_linking
 from tensorgram.linking.links import LinkingConstants
+from tensorgram.linking.network import _convolved
 from tensorgram.linking.scorer import CellScorer
 from tests.evidence.test_guide import AWKWARD, random_pairs, trained
 
@@ -134,3 +135,16 @@ def test_the_error_rate_is_that_of_the_score_command():
     probabilities = torch.tensor([[0.9, 0.6, 0.1], [0.0, 0.7, 0.2]])
     scored = fitting.Scored(probabilities.flatten(), fitting.gold_grid(gold, 2, 3).flatten())
     assert scored.error_rate(0.5) == score_links([[(0, 0), (0, 1), (1, 1)]], [gold]).aer == 0.4
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 2, 7), (2, 9, 4)], ids=str)
+@pytest.mark.parametrize("dilation", [1, 2, 5])
+@torch.no_grad()
+def test_nine_products_are_the_convolution(shape, dilation):
+    torch.manual_seed(dilation)
+    layer, cells = (
+        torch.nn.Conv2d(4, 4, 3, padding=dilation, dilation=dilation),
+        torch.randn(*shape, 4),
+    )
+    expected = layer(cells.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+    torch.testing.assert_close(_convolved(layer, cells), expected)

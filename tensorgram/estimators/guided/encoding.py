@@ -44,7 +44,7 @@ def open_encoding(
     """`stored` is what a model was trained with."""
     if settings.encoder is None:
         return None
-    encoder = _load(settings.encoder, settings.layer, stored and stored.identity, progress)
+    encoder = _load(settings.encoder, settings.layer, stored.identity if stored else None, progress)
     found = encoder.identity
     if stored is None:
         return Encoding(
