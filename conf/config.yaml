@@ -1,6 +1,7 @@
 # `tensorgram train`. The keys, their types and their defaults are in tensorgram/cli/configs.py.
 defaults:
   - train_schema
+  - run_folder
   - _self_
   - grammar: sbltg
   - data: demo

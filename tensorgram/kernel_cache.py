@@ -42,8 +42,12 @@ class KernelCache(FunctionCache):
         )
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        self._remove_outdated()
-        super().save_overload(sig, data)
+        from filelock import FileLock
+
+        # Two writers would give different signatures one file name.
+        with suppress(OSError), FileLock(Path(self.cache_path, "kernels.lock")):
+            self._remove_outdated()
+            super().save_overload(sig, data)
 
     def _remove_outdated(self) -> None:
         """Those of the whole module, so that a renamed kernel leaves nothing behind."""

@@ -1,6 +1,6 @@
 """The table of commands.
 
-A new command needs a row here, a dataclass of its keys, and a module with
+A new command needs a row here, a dataclass of its keys, a file in conf/, and a module with
 `run(config, job: Job) -> Outcome`. Overrides, help, sweeps, the run folder and errors come with
 the row. Keep heavy imports out of the dataclass's module, which `--help` loads.
 """
@@ -18,7 +18,7 @@ class Command:
     schema: type | str  # the config, or its `module:name` if the aligner must not load it
     runner: str  # the module to import, once the config is known to be valid
     examples: tuple[str, ...]
-    yaml: str | None = None  # a file in conf/ that starts from `NAME_schema` and picks groups
+    yaml: str | None = None  # its file in conf/, if not NAME; that starts from `NAME_schema`
     groups: tuple[str, ...] = ()  # the folders of conf/ that the file picks from
     distributed: bool = False  # runs under torchrun; its config has a method `settings`
 
@@ -56,7 +56,6 @@ COMMANDS = {
                 "model=run/model data.source=new.fr data.target=new.en",
                 "encoder=minilm data.source=new.fr data.target=new.en",
             ),
-            yaml="align",
             groups=("grammar", "data", "encoder"),
             distributed=True,
         ),
@@ -104,7 +103,6 @@ COMMANDS = {
                 "data.source=a.fr data.target=a.en dev.source=dev.fr dev.target=dev.en "
                 "test.source=test.fr test.target=test.en baseline.links=fwd baseline.reverse=rev",
             ),
-            yaml="experiment",
             groups=("data",),
         ),
     )

@@ -22,6 +22,7 @@ DATA_HELP = {
     "root": "presets: a local archive or folder, in place of the download",
     "url": "presets: the address of the archive",
     "size": "demo: the number of pairs",
+    "substitute": "wmt08: go on with Europarl v7 if the server answers 404 or 410",
 }
 _DECODE_HELP = "viterbi (the best parse), posterior, or threshold (no chart)"
 _BEAM_HELP = "beam width per length bucket, or inf for the exact chart"

@@ -1,5 +1,6 @@
 """Progress on standard error: bars on a terminal, plain lines elsewhere."""
 
+import logging
 import shutil
 import sys
 import threading
@@ -55,6 +56,7 @@ class ConsoleProgress(Progress, ABC):
     def note(self, message: str) -> None:
         self._end_compiling_step()
         self._write(message)
+        logging.getLogger("tensorgram").info("%s", message)  # for hydra/job_logging
 
     def warn(self, message: str) -> None:
         self.note(message)

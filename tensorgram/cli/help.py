@@ -12,8 +12,14 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 _OPTIONS = [
     ("hydra.run.dir=FOLDER", "the run folder; by default outputs/DATE/TIME"),
     ("-m, --multirun", "sweep: one run for each combination of comma-separated values"),
-    ("--cfg job", "print the settings and stop"),
-    ("--config-dir FOLDER", "also look there for config groups of your own"),
+    ("hydra/launcher=NAME", "where a sweep runs: joblib, submitit_local or submitit_slurm"),
+    ("hydra/sweeper=optuna", "search for the settings with the best objective"),
+    ("--cfg job|hydra|all", "print the settings and stop; also -p PACKAGE and --resolve"),
+    ("--info [PART]", "show how Hydra composes them"),
+    ("--config-dir FOLDER", "also look there for configs and groups of your own"),
+    ("--config-path FOLDER", "look there first"),
+    ("--config-name NAME", "start from that config"),
+    ("-sc install=bash", "print the code for tab completion, for eval; also fish and zsh"),
 ]
 
 

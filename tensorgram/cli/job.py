@@ -13,8 +13,11 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import yaml
+
 from tensorgram.cli.overrides import key_name
 from tensorgram.cli.plan import PlannedRun
+from tensorgram.corpus.settings import PRESET_NAMES
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
 from tensorgram.staging import write_text
@@ -32,7 +35,7 @@ class Job:
     folder: Path  # it exists, and no other run is using it
     progress: Progress
     given: frozenset[str]  # the keys on the command line
-    ranks: "Ranks | None"  # None unless the command is distributed
+    ranks: "Ranks | None"  # None unless several processes share the run
 
     @property
     def rank(self) -> int:
@@ -55,6 +58,17 @@ class Outcome:
     metrics: dict[str, Any]  # for metrics.json; a sweep compares the floats
     summary: list[str]  # the closing lines
 
+    @property
+    def objective(self) -> float | None:
+        """What a sweeper minimises: AER, else the negative log-likelihood, else negative BLEU."""
+        if "aer" in self.metrics:
+            return float(self.metrics["aer"])
+        if self.metrics.get("iterations"):
+            best = self.metrics["iterations"][-1]["log_likelihood"]
+        else:
+            best = self.metrics.get("dev_bleu", self.metrics.get("bleu"))
+        return None if best is None else -float(best)
+
 
 Runner = Callable[[Any, Job], Outcome]
 
@@ -63,26 +77,51 @@ def run_job(
     runner: Runner, planned: PlannedRun, folder: Path, progress: Progress, ranks: "Ranks | None"
 ) -> Outcome:
     started = time.perf_counter()
-    job = Job(folder, progress, frozenset(map(key_name, planned.overrides)), ranks)
-    settings_file = folder / ".hydra" / "config.yaml"
+    job = Job(
+        folder,
+        progress,
+        frozenset(map(key_name, planned.overrides)),
+        ranks,
+    )
     job.scratch.mkdir(parents=True, exist_ok=True)
     try:
         # An earlier run's settings stay until this run has replaced its results.
-        if job.rank == 0 and not settings_file.exists():
-            write_text(settings_file, planned.yaml)
-        outcome = runner(planned.config, job)
+        if job.rank == 0 and not (folder / ".hydra" / "config.yaml").exists():
+            _write_settings(planned, folder)
+        outcome = _with_substitution(runner(planned.config, job), planned)
     finally:
         shutil.rmtree(job.scratch, ignore_errors=True)
         with suppress(OSError):
             job.scratch.parent.rmdir()
     metrics = _strict({**outcome.metrics, "seconds": round(time.perf_counter() - started, 3)})
     if job.rank == 0:
-        write_text(settings_file, planned.yaml)
+        _write_settings(planned, folder)
         write_text(folder / "metrics.json", json.dumps(metrics, indent=2, allow_nan=False) + "\n")
     if ranks is not None:
         ranks.share(None)  # each node may have a checkpoint, needed until rank 0 has got here
     shutil.rmtree(job.checkpoint, ignore_errors=True)
     return Outcome(metrics, outcome.summary)
+
+
+def _with_substitution(outcome: Outcome, planned: PlannedRun) -> Outcome:
+    data = getattr(planned.config, "data", None)
+    if data is None or data.name not in PRESET_NAMES:
+        return outcome
+    from tensorgram.corpus.presets import substitution
+
+    if (line := substitution(data)) is None:
+        return outcome
+    return Outcome({**outcome.metrics, "substitute": "europarl_v7"}, [*outcome.summary, line])
+
+
+def _write_settings(planned: PlannedRun, folder: Path) -> None:
+    write_text(folder / ".hydra" / "config.yaml", planned.yaml)
+    if planned.hydra_yaml is not None:
+        write_text(folder / ".hydra" / "hydra.yaml", planned.hydra_yaml)
+        write_text(
+            folder / ".hydra" / "overrides.yaml",
+            yaml.safe_dump(planned.overrides, allow_unicode=True),
+        )
 
 
 def _strict(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import re
 import signal
 import sys
 import time
@@ -11,7 +12,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from tensorgram.cli.allocator import keep_freed_memory
 from tensorgram.cli.commands import COMMANDS, Command
@@ -21,8 +22,13 @@ from tensorgram.cli.stopping import is_full_disk, program_words, shell_line, sto
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT
 
+if TYPE_CHECKING:
+    from tensorgram.cli.composing import Composer
+    from tensorgram.cli.plan import Plan
+
 _FOLDER_ARGUMENTS = ("hydra.run.dir=", "hydra.sweep.dir=")
 _SECONDS_FOR_RANK_ZERO = 5
+_INFORMATION = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 @dataclass
@@ -31,12 +37,13 @@ class _Invocation:
     arguments: list[str]
     owns_process: bool
     folder: Path | None = None  # known once the run has claimed it
+    folder_key: str = "hydra.run.dir"
 
     def continuation(self) -> str:
         arguments = self.arguments
         if self.folder is not None:
             arguments = [word for word in arguments if not word.startswith(_FOLDER_ARGUMENTS)]
-            arguments.append(f"hydra.run.dir={self.folder}")
+            arguments.append(f"{self.folder_key}={self.folder}")
         return shell_line(self.program + arguments)
 
 
@@ -106,11 +113,27 @@ def _dispatch(invocation: _Invocation, name: str | None) -> None:
     parser.add_argument("-h", "--help", action="store_true")
     parser.add_argument("--version", action="store_true")
     parser.add_argument("-m", "--multirun", action="store_true")
-    parser.add_argument("-c", "--cfg", choices=["job"])
+    parser.add_argument("-r", "--run", action="store_true")
+    parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
+    parser.add_argument("--resolve", action="store_true")
+    parser.add_argument("-p", "--package")
+    parser.add_argument("-i", "--info", nargs="?", const="all", choices=_INFORMATION)
+    parser.add_argument("-sc", "--shell-completion", action="store_true")
+    parser.add_argument("-cn", "--config-name")
+    parser.add_argument("-cp", "--config-path", type=Path)
     parser.add_argument("-cd", "--config-dir", type=Path)
     options = parser.parse_intermixed_args(invocation.arguments)
+    if (options.resolve or options.package) and not options.cfg:
+        raise TensorgramError("--resolve and --package go with --cfg. Add --cfg job.")
+    if options.run and options.multirun:
+        raise TensorgramError("--run and --multirun exclude each other. Give one of them.")
     program = "python train.py" if name else None
-    if name is None and options.words:
+    if name is None and options.shell_completion:
+        name = _command_to_complete(options.words)
+        if name is None:
+            say(("\n" if "query=fish" in options.words else " ").join(COMMANDS))
+            return
+    elif name is None and options.words:
         name = options.words.pop(0)
     if options.version:
         say(f"tensorgram {import_module('importlib.metadata').version('tensorgram')}")
@@ -124,23 +147,58 @@ def _dispatch(invocation: _Invocation, name: str | None) -> None:
         _start(COMMANDS[name], options, invocation)
 
 
+def _command_to_complete(words: list[str]) -> str | None:
+    """Take it out of the line that the shell passes, as Hydra expects only settings there."""
+    if words and words[0] in COMMANDS:
+        return words.pop(0)
+    if not any(word.startswith("query=") for word in words):
+        return "train"
+    found = re.match(rf"(\S+) +({'|'.join(COMMANDS)})( .*)", os.environ.get("COMP_LINE", ""))
+    if found:
+        os.environ["COMP_LINE"] = found[1] + found[3]
+    return found[2] if found else None
+
+
 def _start(command: Command, options: argparse.Namespace, invocation: _Invocation) -> None:
     if invocation.owns_process:
         gc.disable()  # imports make a million objects and no garbage
-    from tensorgram.cli.job import run_job, shared_folder
+    from tensorgram.cli.composing import composer_for
     from tensorgram.cli.plan import plan_runs
 
-    sweep = options.multirun
-    plan = plan_runs(command, options.words, sweep=sweep, config_dir=options.config_dir)
-    if options.cfg:
-        say("---\n".join(run.yaml for run in plan.runs).rstrip())
-        return
+    places = options.config_name, options.config_path, options.config_dir
+    with composer_for(command, *places) as composer:
+        if options.cfg or options.info or options.shell_completion:
+            from tensorgram.cli.inspecting import inspect
+
+            inspect(composer, options)
+        else:
+            _run(composer, plan_runs(composer, options.words, sweep=options.multirun), invocation)
+
+
+def _check(command: Command, plan: "Plan") -> None:
+    from tensorgram.cli.plan import is_basic
+
     if _has_several_ranks() and not command.distributed:
         raise TensorgramError(f"{command.name} runs in one process. Start it without torchrun.")
-    if (len(plan.runs) > 1 or _has_several_ranks()) and "-" in plan.runs[0].text_values():
+    plain = not plan.is_sweep or plan.runs and is_basic(plan.composed, "launcher")
+    if _has_several_ranks() and not plain:
+        raise TensorgramError(
+            "Only Hydra's basic launcher and sweeper run under torchrun. Drop one."
+        )
+    once = plain and len(plan.runs) == 1 and not _has_several_ranks()
+    if not once and any("-" in run.text_values() for run in plan.runs[:1]):
         raise TensorgramError(
             "Standard input can be read only once. Save it to a file for a sweep or torchrun."
         )
+
+
+def _run(composer: "Composer", plan: "Plan", invocation: _Invocation) -> None:
+    from tensorgram.cli.job import shared_folder
+    from tensorgram.cli.plan import idle_keys
+    from tensorgram.cli.single import run_single
+
+    command = composer.command
+    _check(command, plan)
     runner = import_module(command.runner).run
     if invocation.owns_process:
         keep_freed_memory()
@@ -151,20 +209,23 @@ def _start(command: Command, options: argparse.Namespace, invocation: _Invocatio
         if _rank() == 0:
             progress = console = console_progress()
             stack.enter_context(console.compiling_shown())
+        for line in idle_keys(plan):
+            progress.note(line)
         ranks = None
-        if command.distributed:
+        if _has_several_ranks():
             from tensorgram.training.ranks import joined_ranks
 
             ranks = stack.enter_context(joined_ranks(plan.runs[0].config.settings()))
-        owner = f"{command.name} -m" if sweep else command.name
+        owner = f"{command.name} -m" if plan.is_sweep else command.name
         folder = invocation.folder = stack.enter_context(
             shared_folder(plan.folder, owner, ranks, fresh=plan.time_stamped)
         )
-        if sweep:
+        if plan.is_sweep:
             from tensorgram.cli.sweep import run_sweep
 
-            run_sweep(command.name, runner, plan.runs, folder, progress, ranks)
+            invocation.folder_key = "hydra.sweep.dir"
+            run_sweep(composer, plan, folder, progress, ranks)
             return
-        outcome = run_job(runner, plan.runs[0], folder, progress, ranks)
+        outcome = run_single(composer, runner, plan, folder, progress, ranks)
     for line in outcome.summary:
         say(line)

@@ -1,6 +1,7 @@
 """Turn what a user types into overrides that Hydra's grammar takes."""
 
 import difflib
+import json
 import os
 import re
 from collections.abc import Collection, Sequence
@@ -14,14 +15,13 @@ from tensorgram.errors import TensorgramError
 
 _FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
 _FILE_KEYS = {"data.source", "data.target", "data.bitext"}
-_PLUGIN_KEY = re.compile(r"hydra[./](launcher|sweeper|callbacks|mode)\b")
 _SWEEP_FUNCTION = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)")
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _QUOTED_VALUES = re.compile(rf"(?:{_QUOTED})(?:,(?:{_QUOTED}))*")
 
 
 def key_name(override: str) -> str:
-    return override.partition("=")[0].lstrip("+")
+    return override.partition("=")[0].lstrip("+~")
 
 
 def prepare_overrides(
@@ -33,6 +33,12 @@ def prepare_overrides(
     for argument in arguments:
         written, equals, value = argument.partition("=")
         name = key_name(argument)
+        if argument.startswith("~"):
+            _check_key(command, name, keys, own_groups)
+            if name in keys and name not in command.groups:  # a typed key cannot go, only be reset
+                argument = f"{name}={json.dumps(keys[name].default)}"
+            overrides.append(argument)
+            continue
         if not equals:
             raise TensorgramError(
                 f"{argument!r} is not of the form key=value. Put quotes around a value "
@@ -50,7 +56,7 @@ def prepare_overrides(
         elif is_text or name in _FOLDER_KEYS:
             value = _quote_values(value, sweep and is_text)
         overrides.append(f"{written}={value}")
-    given = set(map(key_name, arguments))
+    given = {key_name(argument) for argument in arguments if not argument.startswith("~")}
     if "data" in command.groups and "data" not in given and given & _FILE_KEYS:
         overrides.insert(0, "data=files")
     return overrides
@@ -63,10 +69,6 @@ def _are_presets(value: str, sweep: bool) -> bool:
 def _check_key(
     command: Command, name: str, keys: Collection[str], own_groups: Collection[str]
 ) -> None:
-    if _PLUGIN_KEY.match(name):
-        raise TensorgramError(
-            f"{name} is not supported. Sweep with -m, which starts its runs one after another."
-        )
     valid = [*command.groups, *(key for key in keys if key != "data.name")]
     if name in valid or name in own_groups or name.startswith(("hydra.", "hydra/")):
         return
@@ -107,6 +109,9 @@ def _exists(path: str) -> bool:
 
 def quote(value: str, *, literal: bool) -> str:
     """Quote for Hydra. Unless `literal`, `${...}` is still an interpolation."""
-    if literal:
-        value = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
-    return QuotedString(value, Quote.single).with_quotes()
+    return QuotedString(escaped(value) if literal else value, Quote.single).with_quotes()
+
+
+def escaped(value: str) -> str:
+    """So that a config takes `${...}` as text."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value)

@@ -1,29 +1,23 @@
-"""Compose the config of every run that a command line asks for, before any of them starts.
+"""Compose and check every run that a command line asks for, before any of them starts."""
 
-This uses Hydra's Compose API rather than `@hydra.main`, which composes twice, makes a folder in
-every rank of torchrun, prints errors as tracebacks, and does not start on Python 3.14.
-"""
-
+import copy
 import itertools
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra import compose, initialize_config_dir
-from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf, open_dict
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException, ValidationError
+from hydra.core.override_parser.types import Override
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
 from tensorgram.cli.commands import Command
-from tensorgram.cli.help import CONF
-from tensorgram.cli.overrides import key_name, prepare_overrides, quote
+from tensorgram.cli.composing import Composer, one_line_errors, typed
+from tensorgram.cli.overrides import key_name, prepare_overrides
 from tensorgram.cli.schema import keys_of
 from tensorgram.errors import TensorgramError
 
@@ -33,10 +27,12 @@ MAX_SWEEP_RUNS = 1000
 @dataclass(frozen=True)
 class PlannedRun:
     config: Any  # an instance of the command's dataclass
-    yaml: str
-    overrides: list[str]
-    subfolder: str  # empty outside a sweep
-    swept: dict[str, str]
+    overrides: list[str] = field(default_factory=list)
+    hydra_yaml: str | None = None  # Hydra's own settings, once the run has started
+
+    @property
+    def yaml(self) -> str:
+        return yaml.safe_dump(asdict(self.config), allow_unicode=True, sort_keys=False)
 
     def text_values(self) -> list[str]:
         """The settings that may name input files."""
@@ -47,102 +43,126 @@ class PlannedRun:
 
 @dataclass(frozen=True)
 class Plan:
+    composed: DictConfig  # without the values that a sweep varies
+    overrides: list[str]
+    is_sweep: bool
+    swept: list[str]  # the keys that vary
+    runs: list[PlannedRun]  # empty if a sweeper chooses them as it goes
     folder: Path
     time_stamped: bool
-    runs: list[PlannedRun]
 
 
-def plan_runs(
-    command: Command, arguments: Sequence[str], *, sweep: bool, config_dir: Path | None
-) -> Plan:
-    own_groups = []
-    if config_dir is not None:
-        if not config_dir.is_dir():
-            raise TensorgramError(f"--config-dir {config_dir} is not a folder. Check the path.")
-        own_groups = [path.name for path in config_dir.iterdir() if path.is_dir()]
-    overrides = prepare_overrides(command, arguments, sweep=sweep, own_groups=own_groups)
-    if config_dir is not None:
-        address = quote(f"file://{config_dir.resolve()}", literal=True)
-        overrides.append(f"hydra.searchpath=[{address}]")
-    # A sweep goes where a single run would, unless it is given a folder of its own.
-    has_sweep_folder = sweep and "hydra.sweep.dir" in map(key_name, overrides)
-    schema = f"{command.name}_schema"
-    runs = []
-    with (
-        _one_line_errors(command, arguments),
-        initialize_config_dir(str(CONF), job_name=command.name, version_base="1.3"),
-    ):
-        ConfigStore.instance().store(schema, command.config)
-        for number, (chosen, swept) in enumerate(
-            _combinations(overrides) if sweep else [(overrides, {})]
-        ):
-            composed = compose(command.yaml or schema, chosen, return_hydra_config=True)
-            composed.hydra.job.num = composed.hydra.job.id = number
-            if number == 0:
-                place = composed.hydra.sweep if has_sweep_folder else composed.hydra.run
-                folder = Path(str(place.dir))
-                time_stamped = "${now:" in str(OmegaConf.to_container(place))
-            subfolder = str(composed.hydra.sweep.subdir) if sweep else ""
-            config = _typed(composed)
-            settings = yaml.safe_dump(asdict(config), allow_unicode=True, sort_keys=False)
-            runs.append(PlannedRun(config, settings, chosen, subfolder, swept))
-    if len({run.subfolder for run in runs}) < len(runs):
-        raise TensorgramError("hydra.sweep.subdir gives two runs one folder. Leave it out.")
-    return Plan(folder, time_stamped, runs)
+def started_run(command: Command, config: DictConfig) -> PlannedRun:
+    """Inside one of Hydra's jobs."""
+    hydra = HydraConfig.get()
+    return PlannedRun(
+        typed(command, config), list(hydra.overrides.task), OmegaConf.to_yaml({"hydra": hydra})
+    )
 
 
-def _combinations(overrides: list[str]) -> Iterator[tuple[list[str], dict[str, str]]]:
-    """The overrides of each run of a sweep, and the values among them that vary."""
-    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
-    choices, varying, count = [], [], 1
-    for line, override in zip(overrides, parser.parse_overrides(overrides), strict=True):
+def compose_command_line(
+    composer: Composer, arguments: Sequence[str], *, sweep: bool
+) -> tuple[DictConfig, list[str], bool]:
+    """The config, its overrides, and whether -m or the config itself asks for a sweep."""
+    overrides = prepare_overrides(
+        composer.command, arguments, sweep=sweep, own_groups=composer.own_groups()
+    )
+    overrides += ["hydra.mode=MULTIRUN"] * sweep
+    composed = composer.compose(overrides, sweep=True)
+    if not sweep and composed.hydra.mode == RunMode.MULTIRUN:
+        return compose_command_line(composer, arguments, sweep=True)
+    if not sweep and any(each.is_sweep_override() for each in parsed(composer, overrides)):
+        composer.compose(overrides)  # which Hydra refuses
+    return composed, overrides, sweep
+
+
+def plan_runs(composer: Composer, arguments: Sequence[str], *, sweep: bool) -> Plan:
+    with one_line_errors(composer.command, arguments):
+        composed, overrides, sweep = compose_command_line(composer, arguments, sweep=sweep)
+        if not sweep:
+            composed.hydra.mode = RunMode.RUN
+            runs = [PlannedRun(_checked(composer.command, composed, 0), overrides)]
+            return Plan(composed, overrides, False, [], runs, *_folder(composed, "run"))
+        params = composed.hydra.sweeper.get("params") or {}
+        lines = [*(f"{key}={value}" for key, value in params.items()), *overrides]
+        last = {each.key_or_group: each for each in parsed(composer, lines)}
+        swept = [key for key, each in last.items() if each.is_sweep_override()]
+        runs, subfolders, first = [], set(), composed
+        if is_basic(composed, "sweeper"):
+            for number, chosen in enumerate(_combinations(list(last.values()))):
+                own = composer.compose(chosen)
+                runs.append(PlannedRun(_checked(composer.command, own, number), chosen))
+                subfolders.add(str(own.hydra.sweep.subdir))
+                first = own if number == 0 else first
+        if len(subfolders) < len(runs):
+            raise TensorgramError("hydra.sweep.subdir gives two runs one folder. Leave it out.")
+        return Plan(composed, overrides, True, swept, runs, *_folder(first, "sweep"))
+
+
+def is_basic(composed: DictConfig, plugin: str) -> bool:
+    """Whether the "launcher" or "sweeper" is the one that Hydra comes with."""
+    return str(composed.hydra[plugin]._target_).startswith("hydra._internal.core_plugins.")
+
+
+def parsed(composer: Composer, lines: list[str]) -> list[Override]:
+    return OverridesParser.create(composer.hydra.config_loader).parse_overrides(lines)
+
+
+def _folder(composed: DictConfig, kind: str) -> tuple[Path, bool]:
+    """With whether its name holds the time."""
+    written = {k: OmegaConf.to_container(composed.hydra[k])["dir"] for k in ("run", "sweep")}  # type: ignore[call-overload,index]
+    name = str(written[kind]).replace("${hydra.run.dir}", str(written["run"]))
+    return Path(str(composed.hydra[kind].dir)), "${now:" in name
+
+
+def _checked(command: Command, composed: DictConfig, number: int) -> Any:
+    """`${hydra:...}` gets what is known before the run starts, and is resolved again in it."""
+    composed.hydra.job.num = composed.hydra.job.id = number
+    standing_in = copy.deepcopy(composed)
+    standing_in.hydra.runtime.output_dir = "."
+    HydraConfig.instance().set_config(standing_in)
+    return typed(command, copy.deepcopy(composed))
+
+
+def _combinations(overrides: list[Override]) -> Iterator[list[str]]:
+    """The overrides of each run, in the order of Hydra's basic sweeper."""
+    choices, count = [], 1
+    for override in overrides:
+        line = str(override.input_line)
         if not override.is_sweep_override():
             choices.append([line])
             continue
-        if override.is_hydra_override() or not override.is_discrete_sweep():
-            raise TensorgramError(f"{line} cannot be swept. List a setting's values, as in b=1,10.")
+        if not override.is_discrete_sweep():
+            raise TensorgramError(
+                f"{line} cannot be swept. Write it like b=1,10, or add hydra/sweeper=optuna."
+            )
         values = list(itertools.islice(override.sweep_string_iterator(), MAX_SWEEP_RUNS + 1))
-        varying.append(len(choices))
         choices.append([f"{override.get_key_element()}={value}" for value in values])
         count *= len(values)
     if not 1 <= count <= MAX_SWEEP_RUNS:
         raise TensorgramError(f"A sweep has 1 to {MAX_SWEEP_RUNS:,} runs. Change the values.")
-    for chosen in itertools.product(*choices):
-        swept = {key_name(chosen[k]): chosen[k].partition("=")[2].strip("'") for k in varying}
-        yield list(chosen), swept
+    yield from map(list, itertools.product(*choices))
 
 
-def _typed(composed: DictConfig) -> Any:
-    with open_dict(composed):
-        del composed["hydra"]
-    return OmegaConf.to_object(composed)
-
-
-@contextmanager
-def _one_line_errors(command: Command, arguments: Sequence[str]) -> Iterator[None]:
-    try:
-        yield
-    except TensorgramError:
-        raise
-    except (HydraException, OmegaConfBaseException, ValueError) as error:
-        raise TensorgramError(_explain(error, command, arguments)) from error
-
-
-def _explain(error: Exception, command: Command, arguments: Sequence[str]) -> str:
-    typed = {key_name(argument): argument for argument in arguments}
-    keys = keys_of(command.config)
-    cause = error.__cause__ if isinstance(error.__cause__, OmegaConfBaseException) else error
-    name = str(getattr(cause, "full_key", ""))
-    if isinstance(error, MissingConfigException) and error.options:
-        group, _, choice = str(error.missing_cfg_file).partition("/")
-        return f"{group}={choice} is not valid. Choose from {', '.join(error.options)}."
-    if isinstance(cause, MissingMandatoryValue) and name in keys:
-        return f"{command.name} needs {name}=..., {keys[name].help}."
-    if isinstance(cause, ValidationError) and name in keys:
-        return f"{typed.get(name, name)} is not valid. Give {keys[name].wanted()}."
-    if isinstance(error, OverrideParseException):
-        return f"{error.override} cannot be read. Write key=value; --help lists the keys."
-    first_line = str(cause).strip().partition("\n")[0].rstrip(".")
-    if "--multirun" in str(error):
-        return f"{first_line}. To sweep over several values, add -m."
-    return f"{first_line}. --help lists the keys."
+def idle_keys(plan: Plan) -> Iterator[str]:
+    """A line for each of Hydra's settings that was given and cannot take effect."""
+    hydra, given = plan.composed.hydra, list(map(key_name, plan.overrides))
+    if not plan.is_sweep:
+        keys = [
+            key
+            for key in given
+            if key.replace("/", ".").startswith(("hydra.sweep", "hydra.launcher"))
+        ]
+        keys += ["hydra.sweeper.params"] * bool(hydra.sweeper.get("params"))
+        keys += [
+            f"hydra/{kind}" for kind in ("launcher", "sweeper") if not is_basic(plan.composed, kind)
+        ]
+        if keys:
+            yield f"{keys[0]} has no effect on a single run. To sweep, add -m."
+    if hydra.job.chdir:
+        yield "hydra.job.chdir applies to callbacks only: paths stay relative to where you started."
+    if hydra.verbose and hydra.job_logging.get("root") is None:
+        yield "hydra.verbose has no effect without hydra/job_logging=default."
+    for key in given:
+        if key.replace("/", ".").startswith(("hydra.help", "hydra.hydra_help")):
+            yield f"{key} has no effect: Tensorgram prints its own help."

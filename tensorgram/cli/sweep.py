@@ -1,19 +1,34 @@
-"""Start the runs of a sweep one after another, and compare them."""
+"""Run a sweep through Hydra's sweeper and launcher, and compare its runs.
+
+A job may be in another process or on another machine, so it leaves its result as a record in the
+sweep's folder. The table is made from those, and a stopped sweep does not repeat what they hold.
+"""
 
 import json
+import math
 import os
+import shutil
 from contextlib import suppress
+from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
+from hydra.core.hydra_config import HydraConfig
 from numba.core.event import install_timer
+from omegaconf import DictConfig
 
 from tensorgram.alignments.tables import spreadsheet_cell
-from tensorgram.cli.console import say
-from tensorgram.cli.job import Runner, run_job, shared_folder
-from tensorgram.cli.plan import PlannedRun
+from tensorgram.cli.commands import Command
+from tensorgram.cli.composing import Composer, one_line_errors
+from tensorgram.cli.console import LineProgress, say
+from tensorgram.cli.job import Outcome, run_job, shared_folder
+from tensorgram.cli.overrides import key_name, quote
+from tensorgram.cli.plan import Plan, PlannedRun, started_run
 from tensorgram.cli.stopping import is_full_disk
 from tensorgram.errors import TensorgramError
+from tensorgram.jit import available_cores
 from tensorgram.progress import Progress
 from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
 from tensorgram.staging import write_text
@@ -21,71 +36,166 @@ from tensorgram.staging import write_text
 if TYPE_CHECKING:
     from tensorgram.estimators.workspace import Ranks
 
-_JOURNAL = ".hydra/finished.json"
+_RECORDS = ".hydra/runs"
+Record = dict[str, Any]
+#: What the jobs in the sweep's own process share with it, by the sweep's `attempt`.
+_nearby: dict[str, tuple[Progress, "Ranks | None"]] = {}
+
+
+class _Ended(BaseException):
+    """Hydra's launcher would go on to the next job after an `Exception`."""
 
 
 def run_sweep(
-    name: str,
-    runner: Runner,
-    runs: list[PlannedRun],
-    folder: Path,
-    progress: Progress,
-    ranks: "Ranks | None",
+    composer: Composer, plan: Plan, folder: Path, progress: Progress, ranks: "Ranks | None"
 ) -> None:
-    """A stopped sweep keeps a journal of its finished runs, and does not repeat them."""
-    leads = ranks is None or ranks.index == 0
-    finished, identities = _read_journal(folder), [_identity(run) for run in runs]
-    if ranks is not None:
-        finished, identities = ranks.share([finished, identities])
-    results: list[SweepRun] = []
-    failures: dict[str, str] = {}
-    for number, (run, identity) in enumerate(zip(runs, identities, strict=True), start=1):
-        label = " ".join(f"{key}={value}" for key, value in run.swept.items())
-        again = " (finished earlier)" if identity in finished else ""
-        progress.note(f"Run {number} of {len(runs)}: {label}{again}")
-        try:
-            if not again:
-                # Whichever run first needs a kernel loads or compiles it: leave that time out.
-                loading: list[float] = []
-                with (
-                    shared_folder(folder / run.subfolder, name, ranks) as subfolder,
-                    install_timer("numba:compiler_lock", loading.append),
-                ):
-                    metrics = run_job(runner, run, subfolder, progress, ranks).metrics
-                finished[identity] = {**metrics, "seconds": metrics["seconds"] - sum(loading)}
-                if leads:
-                    write_text(folder / _JOURNAL, json.dumps(finished))
-        except TensorgramError as error:
-            # One setting that does not fit spoils one run. The same error twice will spoil all.
-            if is_full_disk(error) or len(runs) == 1 or str(error) in failures and not finished:
-                raise
-            failures.setdefault(str(error), label)
-        results.append(SweepRun(run.subfolder, run.swept, finished.get(identity, {})))
-    if leads:
-        _compare(results, folder)
-    if failures:
-        failed = sum(not result.metrics for result in results)
-        message, label = next(iter(failures.items()))
-        raise TensorgramError(f"{failed} of {len(runs)} runs failed, first {label}: {message}")
-    if leads:
-        (folder / _JOURNAL).unlink()
+    attempt = uuid4().hex if ranks is None else ranks.share(uuid4().hex)
+    task = _Task(
+        composer.command,
+        folder.absolute(),
+        plan.swept,
+        len(plan.runs),
+        _side_by_side(plan),
+        attempt,
+    )
+    _nearby[task.attempt] = progress, ranks
+    overrides = [*plan.overrides, f"hydra.sweep.dir={quote(str(folder), literal=True)}"]
+    try:
+        composer.hydra.multirun(composer.config_name, task, overrides)
+    except _Ended as ended:
+        raise ended.args[0] from ended.args[0].__cause__
+    finally:
+        del _nearby[task.attempt]
+    if ranks is not None and ranks.index != 0:
+        return
+    records = task.records()
+    if records:
+        _compare([SweepRun(r["folder"], r["swept"], r["metrics"]) for r in records], folder)
+    if failed := [record for record in records if record["error"]]:
+        label, message = _label(failed[0]["swept"]), failed[0]["error"]
+        raise TensorgramError(
+            f"{len(failed)} of {len(records)} runs failed, first {label}: {message}"
+        )
+    shutil.rmtree(folder / _RECORDS, ignore_errors=True)
 
 
-def _read_journal(folder: Path) -> dict[str, Any]:
-    with suppress(FileNotFoundError, ValueError):
-        finished = json.loads((folder / _JOURNAL).read_text(encoding="utf-8"))
-        return {
-            identity: metrics
-            for identity, metrics in finished.items()
-            if (folder / json.loads(identity)[0] / "metrics.json").exists()
+def _side_by_side(plan: Plan) -> int:
+    """How many jobs share this machine at a time. A cluster gives each its own cores."""
+    hydra = plan.composed.hydra
+    batch = hydra.sweeper.get("n_jobs") or hydra.sweeper.get("max_batch_size") or math.inf
+    batch = min(batch if batch > 0 else math.inf, len(plan.runs) or math.inf)
+    if (
+        workers := hydra.launcher.get("n_jobs")
+    ) is not None:  # below 0, joblib counts from the cores
+        return int(max(1, min(batch, workers if workers > 0 else available_cores() + 1 + workers)))
+    is_local = hydra.launcher._target_.endswith("LocalLauncher") and batch < math.inf
+    return int(batch) if is_local else 1
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One job of a sweep. Launchers pickle it."""
+
+    command: Command
+    folder: Path
+    swept: list[str]
+    count: int  # of the runs; 0 if the sweeper decides
+    side_by_side: int
+    attempt: str  # tells this sweep's records from those of an earlier one in the folder
+
+    def __call__(self, config: DictConfig) -> float | None:
+        """The run's objective, or infinity if it was refused."""
+        hydra = HydraConfig.get()
+        os.chdir(hydra.runtime.cwd)
+        progress, ranks = _nearby.get(self.attempt) or (LineProgress(), None)
+        values = {
+            key_name(line): line.partition("=")[2].strip("'") for line in hydra.overrides.task
         }
+        record: Record = {"attempt": self.attempt, "number": hydra.job.num, "identity": None}
+        record |= {
+            "folder": str(hydra.sweep.subdir),
+            "swept": {key: values[key] for key in self.swept},
+        }
+        path = self.folder / _RECORDS / f"{hydra.job.num}.json"
+        try:
+            with one_line_errors(self.command, hydra.overrides.task):
+                run = started_run(self.command, config)
+            record |= {"error": None, "identity": _identity(run, record["folder"])}
+            earlier = self._finished(path, record)
+            earlier = earlier if ranks is None else ranks.share(earlier)
+            place = f"{hydra.job.num + 1} of {self.count}" if self.count else hydra.job.num + 1
+            progress.note(
+                f"Run {place}: {_label(record['swept'])}{' (finished earlier)' * bool(earlier)}"
+            )
+            record["metrics"] = earlier or self._run(
+                run, Path(hydra.sweep.dir, record["folder"]), progress, ranks
+            )
+        except Exception as error:
+            if self.attempt in _nearby and self._ends_the_sweep(error, ranks):
+                raise _Ended(error) from None
+            if not isinstance(error, TensorgramError):
+                raise
+            record |= {"error": str(error), "metrics": {}}
+        if ranks is None or ranks.index == 0:
+            write_text(path, json.dumps(record))
+        return math.inf if record["error"] else Outcome(record["metrics"], []).objective
+
+    def _run(
+        self, run: PlannedRun, folder: Path, progress: Progress, ranks: "Ranks | None"
+    ) -> dict[str, Any]:
+        if self.side_by_side > 1 and self.attempt not in _nearby:
+            os.environ["LOCAL_WORLD_SIZE"] = str(self.side_by_side)  # divides the free memory
+        if self.side_by_side > 1 and getattr(run.config, "threads", None) == "auto":
+            threads = max(1, available_cores() // self.side_by_side)
+            run = replace(run, config=replace(run.config, threads=threads))
+        # Whichever run first needs a kernel loads or compiles it: leave that time out.
+        loading: list[float] = []
+        with (
+            shared_folder(folder, self.command.name, ranks) as folder,
+            install_timer("numba:compiler_lock", loading.append),
+        ):
+            metrics = run_job(
+                import_module(self.command.runner).run, run, folder, progress, ranks
+            ).metrics
+        return {**metrics, "seconds": metrics["seconds"] - sum(loading)}
+
+    def _finished(self, path: Path, record: Record) -> dict[str, Any]:
+        """The metrics of the same run in an earlier attempt, if its results are still there."""
+        earlier = _read(path)
+        is_whole = (self.folder / record["folder"] / "metrics.json").exists()
+        return (
+            earlier["metrics"] if is_whole and earlier.get("identity") == record["identity"] else {}
+        )
+
+    def _ends_the_sweep(self, error: Exception, ranks: "Ranks | None") -> bool:
+        """One setting that does not fit spoils one run. The same error twice will spoil all."""
+        if not isinstance(error, TensorgramError) or is_full_disk(error) or self.count == 1:
+            return True
+        errors = [record["error"] for record in self.records()]
+        ends = str(error) in errors and all(errors)
+        return ends if ranks is None else bool(ranks.share(ends))
+
+    def records(self) -> list[Record]:
+        found = map(_read, (self.folder / _RECORDS).glob("*.json"))
+        return sorted(
+            (r for r in found if r.get("attempt") == self.attempt), key=lambda r: r["number"]
+        )
+
+
+def _read(path: Path) -> Record:
+    with suppress(FileNotFoundError, ValueError):
+        return json.loads(path.read_text(encoding="utf-8"))
     return {}
 
 
-def _identity(run: PlannedRun) -> str:
+def _label(swept: dict[str, str]) -> str:
+    return " ".join(f"{key}={value}" for key, value in swept.items())
+
+
+def _identity(run: PlannedRun, subfolder: str) -> str:
     """Changes when the run's folder, settings or input files do."""
     files = [os.stat(value) for value in run.text_values() if os.path.isfile(value)]
-    return json.dumps([run.subfolder, run.yaml, [(f.st_size, f.st_mtime_ns) for f in files]])
+    return json.dumps([subfolder, run.yaml, [(f.st_size, f.st_mtime_ns) for f in files]])
 
 
 def _compare(results: list[SweepRun], folder: Path) -> None:

@@ -19,13 +19,18 @@ STALL_SECONDS = 30.0
 _WORTH_RETRYING = {408, 429, 500, 502, 503, 504}
 
 
+class NotThere(TensorgramError):
+    """The server says that it has no such file."""
+
+
 def download(
     url: str, destination: Path, progress: Progress, is_intact: Callable[[Path], bool]
 ) -> None:
     """Save `url` as `destination`, which appears only once it is complete and `is_intact`."""
 
-    def failure(cause: object) -> TensorgramError:
-        return TensorgramError(
+    def failure(cause: str) -> TensorgramError:
+        kind = NotThere if cause in ("HTTP 404", "HTTP 410") else TensorgramError
+        return kind(
             f"Cannot download {url} ({cause}). Fetch it another way and save it as {destination}, "
             "or give a local copy as data.root or a mirror as data.url."
         )

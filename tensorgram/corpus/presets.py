@@ -12,9 +12,10 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
+from filelock import FileLock
 from platformdirs import user_cache_path
 
-from tensorgram.corpus.download import download
+from tensorgram.corpus.download import NotThere, download
 from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.corpus.text import LARGEST_FILE
 from tensorgram.errors import TensorgramError
@@ -30,11 +31,16 @@ class Preset(NamedTuple):
 
 
 _WMT08 = Preset("wmt08/training-parallel.tar", "fr-en", ("europarl",))
+_EUROPARL = Preset("wmt13/training-parallel-europarl-v7.tgz", "fr-en", ("europarl",))
+_SUBSTITUTED = (
+    "The server has no WMT08 archive, so Europarl v7 stands in for it, and the results are not "
+    "those of WMT08. data.substitute=false forbids this."
+)
 PRESETS = {
     "wmt08_max10": _WMT08,
     "wmt08_max20": _WMT08,
     "wmt10": Preset("wmt10/training-parallel.tgz", "de-en", ("europarl", "news-commentary")),
-    "europarl_max20": Preset("wmt13/training-parallel-europarl-v7.tgz", "fr-en", ("europarl",)),
+    "europarl_max20": _EUROPARL,
 }
 # As in europarl-v7.fr-en.fr, perhaps compressed.
 _MEMBER = re.compile(
@@ -70,13 +76,32 @@ def preset_files(settings: DataSettings, progress: Progress) -> list[tuple[Path,
     return files
 
 
+def substitution(settings: DataSettings) -> str | None:
+    """Once its files are loaded: a line that says so, if another corpus stood in for the preset."""
+    if PRESETS.get(settings.name) is not _WMT08 or settings.root:
+        return None
+    return None if (cache_folder() / _WMT08.archive).is_file() else _SUBSTITUTED
+
+
 def _cached(settings: DataSettings, progress: Progress) -> Path:
-    preset = PRESETS[settings.name]
+    preset, url = PRESETS[settings.name], settings.url or SITE
+    url += preset.archive if url.endswith("/") else ""
+    try:
+        return _fetched(url, preset, progress)
+    except NotThere:
+        if not (preset is _WMT08 and settings.substitute and url.endswith(preset.archive)):
+            raise
+    progress.note(_SUBSTITUTED)
+    return _fetched(url.removesuffix(preset.archive) + _EUROPARL.archive, _EUROPARL, progress)
+
+
+def _fetched(url: str, preset: Preset, progress: Progress) -> Path:
     archive = cache_folder() / preset.archive
     if not archive.is_file():
-        url = settings.url or SITE
-        url += preset.archive if url.endswith("/") else ""
-        download(url, archive, progress, _is_archive)
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        with FileLock(cache_folder() / "download.lock"):  # a sweep's other runs wait for this one
+            if not archive.is_file():
+                download(url, archive, progress, _is_archive)
     return archive
 
 

@@ -36,6 +36,7 @@ class DataSettings:
     root: str | None = None  # presets: a local archive or folder, instead of the download
     url: str | None = None  # presets: the address of the archive
     size: int = 2000  # demo: the number of pairs
+    substitute: bool = True  # wmt08: Europarl v7 stands in if the server has no such archive
 
     def check(self) -> None:
         """Refuse values and combinations that cannot work, without opening any file."""

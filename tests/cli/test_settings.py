@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tensorgram.cli.commands import COMMANDS
+from tensorgram.cli.composing import composer_for
 from tensorgram.cli.help import CONF
 from tensorgram.cli.plan import plan_runs
 from tensorgram.cli.schema import keys_of
@@ -29,7 +30,8 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 def plan(*arguments, command="train", sweep=False, config_dir=None):
-    return plan_runs(COMMANDS[command], arguments, sweep=sweep, config_dir=config_dir)
+    with composer_for(COMMANDS[command], config_dir=config_dir) as composer:
+        return plan_runs(composer, arguments, sweep=sweep)
 
 
 def config(*arguments, **options):
@@ -96,21 +98,11 @@ def test_a_sweep_splits_values_but_not_file_names():
     for name in ("a, b.txt", "c.txt"):
         Path(name).touch()
     found = plan("b=1,inf", "data.bitext=a, b.txt,c.txt", "hydra.run.dir=x,y", sweep=True)
-    assert [(run.subfolder, run.config.b, run.config.data.bitext) for run in found.runs] == [
-        ("0", 1, "a, b.txt"),
-        ("1", 1, "c.txt"),
-        ("2", math.inf, "a, b.txt"),
-        ("3", math.inf, "c.txt"),
+    assert [(run.config.b, run.config.data.bitext) for run in found.runs] == [
+        (b, name) for b in (1, math.inf) for name in ("a, b.txt", "c.txt")
     ]
     assert found.folder == Path("x,y")
-    assert found.runs[2].swept == {"b": "inf", "data.bitext": "a, b.txt"}
-
-
-def test_a_sweep_takes_groups_ranges_and_hydra_folders():
-    folders = ("hydra.sweep.dir=s", "hydra.sweep.subdir=${grammar}-${seed}")
-    found = plan("grammar=sbltg,sbitg", "seed=range(2)", *folders, sweep=True)
-    assert found.folder == Path("s")
-    assert [run.subfolder for run in found.runs] == ["sbltg-0", "sbltg-1", "sbitg-0", "sbitg-1"]
+    assert found.swept == ["b", "data.bitext"]
 
 
 def test_users_can_add_presets():
@@ -138,7 +130,12 @@ def test_users_can_add_presets():
         ("train corpus.fr", "not of the form key=value"),
         ("train --source a", "unrecognized arguments: --source"),
         ("train data=demo data.source=a", "data=files"),
-        ("train hydra/launcher=joblib", "not supported"),
+        ("train -m hydra/launcher=lsf", 'pip install ".[sweeps]"'),
+        ("train -m b=interval(1,9)", "or add hydra/sweeper=optuna"),
+        ("train -m b=1,2 hydra.sweep.subdir=x", "gives two runs one folder"),
+        ("train --resolve", "go with --cfg"),
+        ("train --cfg job -p data.nothing", "has no data.nothing"),
+        ("train --config-name absent", "absent"),
         ("align data.bitext=a", "align needs model="),
         ("align model=m iterations=3", "iterations is not a key of align"),
         ("trian", "Choose from train, align, score"),

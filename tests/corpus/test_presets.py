@@ -1,14 +1,18 @@
 import gzip
 import io
+import json
 import socket
 import tarfile
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from tensorgram.cli.main import main
 from tensorgram.corpus import download
 from tensorgram.corpus.load import load_corpus
+from tensorgram.corpus.presets import substitution
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.errors import TensorgramError
 
@@ -169,3 +173,32 @@ def test_unpacking_writes_only_inside_the_cache(server, fetch, tmp_path, cache):
     assert fetch() == EXPECTED
     assert list(tmp_path.iterdir()) == [cache]
     assert not any(path.is_symlink() for path in cache.rglob("*"))
+
+
+@pytest.mark.parametrize("status", [404, 410])
+def test_europarl_stands_in_for_a_missing_wmt08_and_the_run_says_so(
+    server, tmp_path, capsys, status
+):
+    server.faults = [status]
+    keys = "data=wmt08_max10", f"data.url={server.url}", "iterations=1"
+    assert main(["train", *keys, f"hydra.run.dir={tmp_path / 'run'}"]) == 0
+    out, err = capsys.readouterr()
+    assert err.index("Europarl v7 stands in") < err.index("Training on 1 pairs")
+    assert "Europarl v7 stands in" in out.splitlines()[-1]
+    assert json.loads((tmp_path / "run/metrics.json").read_text())["substitute"] == "europarl_v7"
+    assert [path.split("/")[1] for path, _ in server.requests] == ["wmt08", "wmt13"]
+
+
+@pytest.mark.parametrize(("status", "allowed"), [(404, False), (403, True)])
+def test_no_substitute_if_forbidden_or_for_another_failure(server, fetch, status, allowed):
+    server.faults = [status]
+    with pytest.raises(TensorgramError, match=f"HTTP {status}"):
+        fetch("wmt08_max10", substitute=allowed)
+    assert len(server.requests) == 1
+    assert fetch("wmt08_max10") == EXPECTED and substitution(DataSettings("wmt08_max10")) is None
+
+
+def test_runs_side_by_side_download_once(server, fetch):
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(lambda _: fetch(), range(3))) == [EXPECTED] * 3
+    assert len(server.requests) == 1

@@ -205,7 +205,11 @@ def test_the_experiment_compares_aligners_with_a_baseline(command):
         write(name, ["", *read(name)[1:]])
     write("poor", (line and "0-0" for line in read("train.links")))
     arguments = ("data.source=train.fr", "data.target=train.en", "b=inf", "guided=false", *QUICK)
+    arguments += ("ranking=plain", "iterations=4")
     found = command("experiment", *arguments, "baseline.links=poor")
+    assert {"ranking: plain", "iterations: 4"} <= set(
+        read("out/aligners/sbltg-em-binf/.hydra/config.yaml")
+    )
     systems = found["systems"]
     assert list(systems) == ["baseline", "sbltg-em-binf", "merged"]
     assert systems["merged"]["links"] == 399 + systems["sbltg-em-binf"]["links"]

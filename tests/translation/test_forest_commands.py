@@ -114,7 +114,8 @@ def test_bad_trees_and_settings_are_refused_before_training(refused, arguments, 
 
 
 def test_a_stored_system_is_checked_and_needs_no_torch(command, refused):
-    command("translate", "system=forest", *CORPUS, *UNTUNED)
+    found = command("translate", "system=forest", *CORPUS, *UNTUNED)
+    assert "forest.fuzzy has no effect" in found["printed"]
     arguments = ("translate", "model=out", "test.source=test.fr")
     run = [*arguments, "forest.nodes=2", "forest.fuzzy=false", "hydra.run.dir=alone"]
     check = (

@@ -164,3 +164,16 @@ def test_a_malformed_file_names_its_line(tmp_path, old, new, message):
     (tmp_path / "lm.arpa").write_text(PRUNED.replace(old, new))
     with pytest.raises(TensorgramError, match=f"lm.arpa, {message}"):
         read_arpa(tmp_path / "lm.arpa")
+
+
+def test_an_upper_case_unk_is_the_unknown_word(tmp_path):
+    text = (
+        "\\data\\\nngram 1=4\nngram 2=1\n\n\\1-grams:\n-1.5 <UNK> -0.2\n-99 <s>\n-1 </s>\n-0.5 a\n"
+        "\n\\2-grams:\n-0.1 <UNK> a\n\n\\end\\\n"
+    )
+    (tmp_path / "upper").write_text(text)
+    (tmp_path / "lower").write_text(text.replace("<UNK>", "<unk>"))
+    upper, lower = (read_arpa(tmp_path / name) for name in ("upper", "lower"))
+    assert upper.words == lower.words == ["<unk>", "<s>", "</s>", "a"]
+    assert upper.probabilities.tolist() == lower.probabilities.tolist()
+    assert upper.probabilities[1] == -1.5

@@ -224,6 +224,10 @@ class ExperimentConfig(SystemKeys):
     data: DataSettings = key_group(DataSettings, DATA_HELP)
     grammars: str = key("sbltg", "the grammars to train, as in sbltg,sbitg")
     b: str = key("25,inf", "the beam widths at which em trains each; none skips em")
+    ranking: str = key(
+        Settings.ranking, "how em's beam ranks items: lookahead, or plain as published"
+    )
+    iterations: int | None = key(None, "iterations of em; null is 5")
     guided: bool = key(True, "also train each grammar with the guided estimator")
     baseline: Baseline = key_group(
         Baseline,
@@ -260,7 +264,9 @@ class ExperimentConfig(SystemKeys):
             for width in [] if self.b == "none" else listed(self.b):
                 if width != "inf" and not width.isdecimal():
                     raise TensorgramError(f"b={width} is not valid. Give whole numbers or inf.")
-                aligners[f"{grammar}-em-b{width}"] = Settings(grammar, "em", b=float(width))
+                aligners[f"{grammar}-em-b{width}"] = Settings(
+                    grammar, "em", b=float(width), ranking=self.ranking, iterations=self.iterations
+                )
             if self.guided:
                 aligners[f"{grammar}-guided"] = Settings(grammar, "guided")
         return aligners

@@ -3,11 +3,9 @@
 Every aligner and every system is an ordinary run in a folder of its own.
 """
 
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from tensorgram.alignments import moses
 from tensorgram.cli import train
@@ -104,6 +102,8 @@ class _Experiment:
             grammar=settings.grammar,
             estimator=settings.estimator,
             b=settings.b,
+            ranking=settings.ranking,
+            iterations=settings.iterations,
             seed=config.seed,
             threads=config.threads,
             data=config.data,
@@ -133,7 +133,5 @@ class _Experiment:
     def _start(
         self, command: str, runner: Runner, config: Any, folder: Path, ranks: Any = None
     ) -> dict[str, Any]:
-        settings = yaml.safe_dump(asdict(config), allow_unicode=True, sort_keys=False)
-        planned = PlannedRun(config, settings, overrides=[], subfolder="", swept={})
         with shared_folder(folder, command, ranks):
-            return run_job(runner, planned, folder, self.job.progress, ranks).metrics
+            return run_job(runner, PlannedRun(config), folder, self.job.progress, ranks).metrics

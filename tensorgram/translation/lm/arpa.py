@@ -134,6 +134,8 @@ class _Reader:
             if not self.fields or self.fields[0].startswith("\\"):
                 raise self.error(f"the {length}-grams end after {done:,} of {size:,}")
             weights.extend(self._weights(length))
+            if "<UNK>" in self.fields:
+                self.fields = ["<unk>" if field == "<UNK>" else field for field in self.fields]
             if length == 1:
                 self.vocabulary.setdefault(self.fields[1], len(self.vocabulary))
             try:

@@ -82,6 +82,8 @@ class Forest(Family):
         trees, rules, labels = _tree_graphs(system, text, progress)
         sentences = np.flatnonzero(text.words.lengths()).tolist()
         fuzzy, pairs = system.variant.forest.fuzzy, zip(sentences, trees, strict=True)
+        if fuzzy and not text.trees:
+            progress.note("forest.fuzzy has no effect: the built-in parser gives a span one label.")
         if self.joins_hiero and sentences:
             hiero = hiero_parser(system, text.words, progress)
             interactions = interactions_of(system.variant.scheme, fuzzy)
