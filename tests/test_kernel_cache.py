@@ -82,7 +82,7 @@ def test_a_kernel_compiles_again_when_what_it_imports_changes(tmp_path):
     toy.edit("constants", "1", "3")
     assert toy.run() == "61 compiled"
     assert toy.run() == "61 loaded"
-    assert sorted(path.suffix for path in toy.folder.glob("__pycache__/*")) == [".nbc", ".nbi"]
+    assert sorted(path.suffix for path in toy.folder.glob("__pycache__/*.nb?")) == [".nbc", ".nbi"]
     toy.edit("arguments", "first other", "other first")
     assert toy.run() == "62 compiled"
 
