@@ -1,6 +1,6 @@
-"""AER and whole-process time of the default settings beside eflomal, on the smaller sets."""
+"""AER and whole-process time of the default settings beside eflomal, on the test sets."""
 
-from benchmarks.corpora import SMALL_TEST_SETS, TEST_SETS
+from benchmarks.corpora import TEST_SETS
 from benchmarks.peer_accuracy import best_aer
 from benchmarks.processes import (
     TUNED_EFLOMAL,
@@ -21,7 +21,7 @@ def main() -> None:
     data = data_folder(__doc__)
     warm_up(data, TEST_SETS["en-es"], *GRAMMARS)
     print_header("set", "SBLTG", "SBITG", "tuned eflomal", "eflomal")
-    for name, paths in SMALL_TEST_SETS.items():
+    for name, paths in TEST_SETS.items():
         gold = data / paths[2]
         with unpacked(data, paths) as files:
             ours = [tensorgram(files, f"data.gold={gold}", *grammar) for grammar in GRAMMARS]

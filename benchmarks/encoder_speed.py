@@ -1,7 +1,7 @@
 """Speed and memory with an encoder, beside SimAlign and a bare pass through mBERT."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -9,7 +9,16 @@ from statistics import median
 import torch
 
 from benchmarks.corpora import TEST_SETS
-from benchmarks.processes import data_folder, print_header, print_row, tensorgram, unpacked, warm_up
+from benchmarks.processes import (
+    TUNED_EFLOMAL,
+    data_folder,
+    eflomal,
+    print_header,
+    print_row,
+    tensorgram,
+    unpacked,
+    warm_up,
+)
 from tensorgram import Aligner
 from tensorgram.alignments.accuracy import score_links
 from tensorgram.alignments.formats import read_gold
@@ -87,22 +96,22 @@ def beside_simalign(data: Path) -> None:
         )
 
 
-def whole_runs(data: Path) -> None:
-    warm_up(data, TEST_SETS["en-ro"], ["encoder=minilm"])
-    print_header("set", "encoder", "whole process", "peak memory", "AER")
-    for name in ("Hansards 10k", "Hansards 100k"):
-        with unpacked(data, TEST_SETS[name]) as files:
-            for encoder in ("none", "minilm"):
-                run = tensorgram(
-                    files, f"encoder={encoder}", f"data.gold={data / TEST_SETS[name][2]}"
-                )
-                costs = f"{run.seconds:.0f} s", f"{run.gibibytes:.2f} GiB"
-                print_row(name, encoder, *costs, f"{100 * run.metrics['aer']:.1f}")
+def whole_runs(data: Path, name: str, keys: Sequence[str], with_eflomal: bool) -> None:
+    warm_up(data, TEST_SETS["en-ro"], *([key] for key in keys))
+    print_header(name, "whole process", "peak memory")
+    with unpacked(data, TEST_SETS[name]) as files:
+        runs = {f"`{key}`": tensorgram(files, key) for key in keys}
+        if with_eflomal:
+            runs["tuned eflomal"] = eflomal(files, *TUNED_EFLOMAL)
+    for label, run in runs.items():
+        print_row(label, f"{run.seconds:.0f} s", f"{run.gibibytes:.2f} GiB")
 
 
 def main() -> None:
     data = data_folder(__doc__)
-    whole_runs(data)  # first, since a child's peak counts from its parent's size
+    # First, since a child's peak counts from its parent's size.
+    whole_runs(data, "Hansards 10k", ("encoder=minilm", "encoder=none", "estimator=em"), True)
+    whole_runs(data, "Hansards 100k", ("encoder=minilm", "encoder=none"), False)
     rates(data)
     beside_simalign(data)
 
