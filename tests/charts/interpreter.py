@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib.util
+import inspect
 import os
 from collections import defaultdict
 
@@ -65,6 +66,7 @@ class Watch:
         self._since_barrier, self._by_program = defaultdict(set), defaultdict(set)
         load, store = builder.create_masked_load, builder.create_masked_store
         atomic, run = builder.create_atomic_rmw, launch.run
+        unset = [None] * (len(inspect.signature(load).parameters) - 2)  # differs by release
 
         def watched_load(pointers, mask, *rest):
             self._note("load", pointers.data, mask.data, builder.grid_idx)
@@ -76,9 +78,9 @@ class Watch:
 
         def watched_atomic(operation, pointers, value, mask, *rest):
             self._check_bounds(pointers.data[mask.data])
-            before = load(pointers, mask, None, None, False).data
+            before = load(pointers, mask, *unset).data
             result = atomic(operation, pointers, value, mask, *rest)
-            changed = load(pointers, mask, None, None, False).data != before
+            changed = load(pointers, mask, *unset).data != before
             self._note("atomic", pointers.data, changed, builder.grid_idx)
             return result
 
