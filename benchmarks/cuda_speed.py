@@ -18,10 +18,10 @@ from benchmarks.processes import print_header, print_row
 from tensorgram.charts.chart import Chart, choose_backend
 from tensorgram.charts.grammars import GRAMMARS, Grammar
 from tensorgram.charts.rules import Rules, Search
+from tensorgram.compiling.jit import thread_count
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.load import load_corpus
 from tensorgram.corpus.settings import DataSettings
-from tensorgram.jit import thread_count
 from tensorgram.settings import Settings
 from tensorgram.training.loop import train
 

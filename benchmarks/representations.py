@@ -18,7 +18,7 @@ from sacrebleu import BLEU
 
 from benchmarks.processes import print_header, print_row, tensorgram, unpacked
 from benchmarks.translation import MULTI30K, translate
-from tensorgram.jit import using_threads
+from tensorgram.compiling.jit import using_threads
 from tensorgram.translation.decoding import SourceText
 from tensorgram.translation.preparation import read_prepared
 from tensorgram.translation.representations.hypergraphs import rounding

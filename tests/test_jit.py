@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import pytest
 
-from tensorgram.compile_clock import COMPILE_CLOCK
-from tensorgram.jit import inline, kernel, working_time
+from tensorgram.compiling.clock import COMPILE_CLOCK
+from tensorgram.compiling.jit import inline, kernel, working_time
 
 
 def test_a_kernel_runs_where_it_cannot_be_cached():

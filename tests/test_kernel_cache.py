@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 import tensorgram
-from tensorgram.source_digest import Module, source_digest
+from tensorgram.compiling.source_digest import Module, source_digest
 
 FILES = {
     "__init__": "",
     "constants": "STEP = 1\n",
     "middle": "from toy.constants import STEP\n",
     "helpers": """
-from tensorgram.jit import inline
+from tensorgram.compiling.jit import inline
 from toy.middle import STEP
 
 @inline
@@ -21,7 +21,7 @@ def shifted(x):
     return x + 10 * STEP
 """,
     "kernels": """
-from tensorgram.jit import kernel
+from tensorgram.compiling.jit import kernel
 from toy import helpers
 
 @kernel
@@ -34,7 +34,7 @@ Pair = namedtuple("Pair", "first other")
 """,
     "unrelated": "SIZE = 1\n",
     "__main__": """
-from tensorgram.compile_clock import COMPILE_CLOCK
+from tensorgram.compiling.clock import COMPILE_CLOCK
 from toy import arguments, kernels, unrelated
 result = kernels.run(arguments.Pair(1, 2))
 print(result, "compiled" if COMPILE_CLOCK.finished_seconds() else "loaded")

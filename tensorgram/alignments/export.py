@@ -22,9 +22,9 @@ from tensorgram.alignments.alignment import (
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.lines import Pieces, link_lines, probability_lines
 from tensorgram.alignments.tables import write_skipped
+from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Corpus, Side
 from tensorgram.corpus.spool import release
-from tensorgram.jit import in_threads
 from tensorgram.staging import staged_files
 
 LINKS, _PROBABILITIES, _SCORES = "alignments.txt", "link-probabilities.txt", "pair-scores.txt"

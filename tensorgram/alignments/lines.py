@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.alignments.block import AlignedBlock
-from tensorgram.jit import kernel
+from tensorgram.compiling.jit import kernel
 
 _NEWLINE = ord("\n")
 

@@ -7,9 +7,8 @@ by bispan index, and moving an edge of a bispan adds a constant to its key.
 from typing import Any
 
 import torch
+from jaxtyping import Float, Int
 from torch import Tensor
-
-from tensorgram.shapes import Float, Int
 
 BITS = 12
 FIELD = (1 << BITS) - 1

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import psutil
 import torch
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from tensorgram.charts import semirings, torch_backend
@@ -17,7 +18,6 @@ from tensorgram.charts.rules import NO_RULE, Rules, Search
 from tensorgram.charts.tree import Tree
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import beam_width, check_choice
-from tensorgram.shapes import Bool, Float, Int
 
 Lengths = Int[Tensor, "batch"] | Sequence[int] | None
 

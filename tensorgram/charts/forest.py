@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import torch
+from jaxtyping import Float, Int
 from torch import Tensor
 
 from tensorgram.charts import bispans
 from tensorgram.charts.rules import NO_RULE, Layout, Rules, node_limit
-from tensorgram.shapes import Float, Int
 
 
 class Bucket(NamedTuple):

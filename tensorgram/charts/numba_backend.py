@@ -7,8 +7,8 @@ from torch import Tensor
 from tensorgram.charts.cpu.job import Job, RuleArrays
 from tensorgram.charts.grammars import Grammar
 from tensorgram.charts.rules import NO_RULE, Parse, Rules, Search, node_limit
-from tensorgram.jit import thread_count
-from tensorgram.simd import LANES
+from tensorgram.compiling.jit import thread_count
+from tensorgram.compiling.simd import LANES
 
 
 def parse(

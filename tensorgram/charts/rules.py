@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import torch
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
-
-from tensorgram.shapes import Bool, Float, Int
 
 NO_RULE = -1
 

@@ -6,13 +6,13 @@ from tensorgram.cli.configs import AlignConfig
 from tensorgram.cli.inputs import as_in_training, read_inputs, trained_preparation
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.results import help_to_decode, write_results
+from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.languages import tagged_language
 from tensorgram.corpus.preparation import chosen_preparation
 from tensorgram.corpus.settings import split_pair
 from tensorgram.estimators.familiarity import mismatch
 from tensorgram.estimators.guided.recipe import untrained_model
 from tensorgram.estimators.loading import load_model
-from tensorgram.jit import using_threads
 from tensorgram.training.decoding import apply, prepare
 from tensorgram.training.placement import check_device, device_note
 

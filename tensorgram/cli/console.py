@@ -12,7 +12,7 @@ from functools import cache
 from typing import Any, TextIO
 
 from tensorgram.cli.stopping import raise_if_stopped
-from tensorgram.compile_clock import COMPILE_CLOCK
+from tensorgram.compiling.clock import COMPILE_CLOCK
 from tensorgram.progress import Progress, duration
 
 _SECONDS_BETWEEN_LINES = 10.0

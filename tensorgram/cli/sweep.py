@@ -27,8 +27,8 @@ from tensorgram.cli.job import objective, run_job, shared_folder
 from tensorgram.cli.overrides import key_name, quote
 from tensorgram.cli.plan import Plan, PlannedRun, started_run
 from tensorgram.cli.stopping import is_full_disk
+from tensorgram.compiling.jit import available_cores
 from tensorgram.errors import TensorgramError
-from tensorgram.jit import available_cores
 from tensorgram.progress import Progress
 from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
 from tensorgram.staging import write_text

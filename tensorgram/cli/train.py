@@ -13,11 +13,11 @@ from tensorgram.cli.inputs import (
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.priors import PriorFiles
 from tensorgram.cli.results import describe, help_to_decode, write_results
+from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.estimators.model import Model
 from tensorgram.evidence.encoder.loading import INSTALL, has_extra, require_extra
-from tensorgram.jit import using_threads
 from tensorgram.linking.refitting import Refit
 from tensorgram.settings import Settings
 from tensorgram.training.loop import train

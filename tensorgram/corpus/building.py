@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Corpus, Side
 from tensorgram.corpus.skipping import MARKER_BYTE, SkippedPairs, reasons_to_skip
 from tensorgram.corpus.spool import Spool
 from tensorgram.corpus.text import CHUNK_BYTES, normalise, whole_lines
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.corpus.vocabulary import Vocabulary, renumber
-from tensorgram.jit import in_threads
 
 LINES_AT_ONCE = 1 << 15
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import in_threads, kernel, thread_count
 from tensorgram.corpus.batches import Shard
 from tensorgram.errors import TensorgramError
-from tensorgram.jit import in_threads, kernel, thread_count
 
 Keys = NDArray[np.int64]
 LOW = (1 << 32) - 1

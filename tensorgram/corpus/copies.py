@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.spool import release
-from tensorgram.jit import inline, kernel
 
 Ids = NDArray[np.int32]
 Text = tuple[list[str], Ids, NDArray[np.int64]]  # a side's words, tokens and offsets

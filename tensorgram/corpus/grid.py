@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import torch
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch
 from tensorgram.device import to_device
-from tensorgram.shapes import Bool, Float, Int
 
 
 class Grid:

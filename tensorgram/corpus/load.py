@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.building import SideReader, build_corpus
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.demo import generate
@@ -17,7 +18,6 @@ from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.corpus.text import TextFile
 from tensorgram.errors import TensorgramError
-from tensorgram.jit import in_threads
 from tensorgram.progress import SILENT, Progress
 
 __all__ = ["corpus_from_sentences", "demo_gold", "load_corpus"]

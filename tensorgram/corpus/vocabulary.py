@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.skipping import MARKER_BYTE
-from tensorgram.jit import inline, kernel
 
 Array = NDArray[Any]
 TAB, NEWLINE, RETURN, SPACE, ZERO = b"\t\n\r 0"

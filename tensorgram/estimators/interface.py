@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch, Shard
@@ -10,7 +11,6 @@ from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Advance, Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
-from tensorgram.shapes import Bool, Float, Int
 from tensorgram.storage import Arrays
 
 GRAMMAR = "grammar"

@@ -10,11 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 import torch
+from jaxtyping import Bool
 from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.charts.chart import Chart
 from tensorgram.charts.rules import Parse
+from tensorgram.compiling.jit import ahead_of_time, streamed, thread_count
 from tensorgram.corpus.batches import Batch, Shard, shards
 from tensorgram.corpus.cell_store import CellStore
 from tensorgram.corpus.cooccurrence import Keys, shard_cells, shard_keys, union
@@ -22,10 +24,8 @@ from tensorgram.corpus.corpus import Corpus
 from tensorgram.device import optimistically, to_device
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.prior import Prior
-from tensorgram.jit import ahead_of_time, streamed, thread_count
 from tensorgram.linking import cpu_links, links
 from tensorgram.progress import Progress
-from tensorgram.shapes import Bool
 
 Result = TypeVar("Result")
 Advance = Callable[[int], object]

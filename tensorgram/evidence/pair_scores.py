@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch
 from tensorgram.device import to_device
-from tensorgram.shapes import Float
 
 
 def scores_over_unigrams(

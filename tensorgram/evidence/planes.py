@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import torch
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from tensorgram.corpus.grid import real_tokens
-from tensorgram.shapes import Bool, Float, Int
 
 _DIRECTION = re.compile("^(forward|reverse)")
 

@@ -5,12 +5,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from tensorgram import simd
 from tensorgram.charts.grammars import Grammar
 from tensorgram.charts.rules import Layout, Rules
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.grid import Grid
 from tensorgram.evidence.guide.constants import UNIT
-from tensorgram.jit import inline, kernel
 from tensorgram.linking.links import LinkingConstants, inversions, with_other_rules
 
 

@@ -7,12 +7,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
+from tensorgram.compiling.simd import LANES, Lanes, Pointer, fma, load, maximum, offset, store
 from tensorgram.evidence.guide.cpu_guide import BORDER, FORWARD, REVERSE, SPELLING, BlockEvidence
 from tensorgram.evidence.guide.words import FEATURES
-from tensorgram.jit import inline, kernel
 from tensorgram.linking.scorer import CellScorer, LinkScorer
-from tensorgram.simd import LANES, Lanes, Pointer, fma, load, maximum, offset, store
 
 _AROUND = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)]
 _STRAIGHT_ON = ((-2, 0), (2, 0), (0, -2), (0, 2))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
+from jaxtyping import Bool, Float
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
@@ -13,7 +14,6 @@ from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.evidence.planes import Evidence, joined, padded_rows
 from tensorgram.linking.inputs import read_inputs
 from tensorgram.linking.scorer import LinkScorer
-from tensorgram.shapes import Bool, Float
 
 SURE, POSSIBLE = 1.0, 0.5
 _FIRST_GUESS_WEIGHT = 0.3

@@ -15,11 +15,11 @@ import re
 from collections.abc import Sequence
 
 import torch
+from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import pad
 
 from tensorgram.evidence.planes import Evidence
-from tensorgram.shapes import Float
 
 _LOGARITHM = re.compile(r"(log|rough_log)\((.+),([\d.e-]+)\)")
 _OF_TOKEN = re.compile(r"(source|target)\.(?:sum\((.+)\)|(\w+))")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from jaxtyping import Float
 from torch import Tensor
 
 from tensorgram.constants import read_constants
@@ -17,7 +18,6 @@ from tensorgram.linking import cpu_scorer
 from tensorgram.linking.links import LinkingConstants
 from tensorgram.linking.network import GridScorer
 from tensorgram.linking.scorer import CellScorer, LinkScorer
-from tensorgram.shapes import Float
 from tensorgram.storage import Arrays, read_arrays, read_header
 
 SCORERS: dict[str, type[LinkScorer]] = {"cell": CellScorer, "grid": GridScorer}

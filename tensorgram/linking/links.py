@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from jaxtyping import Bool, Float, Int
 from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import max_pool2d
@@ -13,7 +14,6 @@ from tensorgram.charts.rules import Layout, Rules
 from tensorgram.corpus.grid import Grid
 from tensorgram.device import happened, to_device
 from tensorgram.evidence.guide.constants import UNIT
-from tensorgram.shapes import Bool, Float, Int
 
 _GROWTH_ROUNDS = 16  # between two looks at whether attachment has come to rest
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 
 import torch
+from jaxtyping import Float
 from torch import Tensor, nn
 from torch.nn.functional import dropout
 
 from tensorgram.evidence.encoder.planes import IS_SOURCE, VECTOR
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.scorer import LinkScorer
-from tensorgram.shapes import Float
 
 _RARE = -3.0  # the logit that a new network starts from, as few cells are links
 _GAIN, _DROPOUT = 10.0, 0.6  # of vectors: a hundred pairs must suffice, and not be learned by heart

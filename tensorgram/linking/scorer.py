@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
+from jaxtyping import Bool, Float
 from torch import Tensor, nn
 
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.inputs import read_inputs
-from tensorgram.shapes import Bool, Float
 
 
 class LinkScorer(nn.Module):

@@ -14,6 +14,7 @@ from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.diagonal import with_copies_on_the_diagonal
 from tensorgram.charts.rules import NO_RULE, node_limit
 from tensorgram.charts.tree import Tree
+from tensorgram.compiling.jit import ahead_of_time, working_time
 from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.corpus.copies import Copy
 from tensorgram.corpus.corpus import Corpus
@@ -22,7 +23,6 @@ from tensorgram.estimators.interface import Applier, BatchDecoder, Decoded
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.estimators.workspace import Advance, Ranks, Workspace
-from tensorgram.jit import ahead_of_time, working_time
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
 from tensorgram.training.devices import computing, workspace

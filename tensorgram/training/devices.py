@@ -12,10 +12,10 @@ import torch
 from tensorgram.charts.chart import Chart
 from tensorgram.charts.grammars import GRAMMARS
 from tensorgram.charts.rules import Search
+from tensorgram.compiling.jit import available_cores, using_threads
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.workspace import Ranks, Workspace
-from tensorgram.jit import available_cores, using_threads
 from tensorgram.settings import Settings, beam_width
 from tensorgram.training.memory import available_bytes, room_within
 from tensorgram.training.placement import check_device, local_ranks

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tensorgram.compiling.jit import working_time
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.guided import training as guided
@@ -11,7 +12,6 @@ from tensorgram.estimators.model import Model
 from tensorgram.estimators.prior import Prior
 from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.estimators.workspace import Ranks
-from tensorgram.jit import working_time
 from tensorgram.linking.refitting import Refit
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings

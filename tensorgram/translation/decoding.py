@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import in_threads
 from tensorgram.translation.numbering import Ids, offsets_of
 
 Result = TypeVar("Result")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline
+from tensorgram.compiling.jit import inline
 
 ENTRY = np.dtype([("priority", "f8"), ("item", "i8")], align=True)
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import inline, kernel
 
 Ids = NDArray[np.int32]
 Keys = NDArray[np.int64]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.bitext import Links
 from tensorgram.translation.checks import check_choice
 from tensorgram.translation.settings import HEURISTICS

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 
-from tensorgram import simd
 from tensorgram.charts.chart import Chart
 from tensorgram.charts.rules import Parse, Rules
+from tensorgram.compiling import simd
 from tests.charts import interpreter
 
 KERNEL_BACKENDS = [

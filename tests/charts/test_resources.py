@@ -7,7 +7,7 @@ import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from tensorgram.jit import using_threads
+from tensorgram.compiling.jit import using_threads
 from tests.charts.test_contract import CLASSES, distribution, random_weights
 
 

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from tensorgram.cli import console
-from tensorgram.compile_clock import CompileClock
+from tensorgram.compiling.clock import CompileClock
 
 
 class Machine:

@@ -11,7 +11,7 @@ import pytest
 import yaml
 from hydra.experimental.callback import Callback
 
-from tensorgram.jit import available_cores
+from tensorgram.compiling.jit import available_cores
 
 QUICK = ("data.size=20", "estimator=em", "iterations=1")
 EVENTS = []

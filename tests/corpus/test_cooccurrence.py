@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus import batches, cooccurrence
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.estimators.workspace import Ranks
-from tensorgram.jit import using_threads
 from tensorgram.progress import SILENT
 from tensorgram.settings import Settings
 from tensorgram.training.devices import workspace

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sacrebleu.metrics import BLEU
 
-from tensorgram.jit import using_threads
+from tensorgram.compiling.jit import using_threads
 from tensorgram.translation.decoding import NBest
 from tensorgram.translation.numbering import number_words
 from tensorgram.translation.scoring.bleu import bleu_scores

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensorgram import simd
 from tensorgram.charts.balance import ROUNDS
 from tensorgram.charts.cpu.job import RuleArrays
-from tensorgram.jit import inline
-from tensorgram.simd import (
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline
+from tensorgram.compiling.simd import (
     LANES,
     Buffer,
     Pointer,

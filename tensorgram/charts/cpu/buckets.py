@@ -8,11 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tensorgram import simd
 from tensorgram.charts import bispans
 from tensorgram.charts.bispans import LEVEL_SHIFT
-from tensorgram.jit import inline
-from tensorgram.simd import LANES, Buffer, count_above, float_bits, lane_max, load, maximum, store
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline
+from tensorgram.compiling.simd import (
+    LANES,
+    Buffer,
+    count_above,
+    float_bits,
+    lane_max,
+    load,
+    maximum,
+    store,
+)
 
 pack = inline(bispans.pack)
 unpack = inline(bispans.unpack)

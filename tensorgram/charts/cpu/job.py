@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import in_threads, inline, thread_count
-from tensorgram.simd import Buffer, offset, pointer
+from tensorgram.compiling.jit import in_threads, inline, thread_count
+from tensorgram.compiling.simd import Buffer, offset, pointer
 
 
 class RuleArrays(NamedTuple):

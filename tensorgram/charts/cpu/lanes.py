@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram import simd
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch
 from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of
-from tensorgram.jit import inline
-from tensorgram.simd import LANES, Lanes, Pointer, exp, fma, load, store
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline
+from tensorgram.compiling.simd import LANES, Lanes, Pointer, exp, fma, load, store
 
 #: Outside this range of a rescaled Z, terms lost to underflow or overflow could matter.
 SAFE_RANGE = {4: 1e28, 8: 1e280}

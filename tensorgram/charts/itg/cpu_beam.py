@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram import simd
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch, leave_unbalanced
 from tensorgram.charts.cpu.buckets import Candidates, unpack
@@ -20,7 +19,8 @@ from tensorgram.charts.itg.cpu_search import (
     terminal,
 )
 from tensorgram.charts.itg.rules import BRACKETINGS, LAYOUT, PAIR, SOURCE, STRAIGHT, TARGET
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
 
 KINDS = LAYOUT[:2]
 

@@ -18,8 +18,8 @@ from numba import config, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
-from tensorgram import simd
-from tensorgram.simd import LANES, intrinsic
+from tensorgram.compiling import simd
+from tensorgram.compiling.simd import LANES, intrinsic
 
 SIDE = 4
 BLOCK = SIDE * SIDE * LANES

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram import simd
 from tensorgram.charts.cpu import lanes
 from tensorgram.charts.cpu.balance import Balance
 from tensorgram.charts.cpu.job import Job, RuleArrays, write_node
@@ -37,8 +36,20 @@ from tensorgram.charts.itg.rules import (
     STRAIGHT,
     TARGET,
 )
-from tensorgram.jit import inline, kernel
-from tensorgram.simd import LANES, MAX, SUM, Lanes, Pointer, add_product, fma, load, offset, store
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
+from tensorgram.compiling.simd import (
+    LANES,
+    MAX,
+    SUM,
+    Lanes,
+    Pointer,
+    add_product,
+    fma,
+    load,
+    offset,
+    store,
+)
 
 KINDS = LAYOUT[:2]
 BY_GAP = 2

@@ -15,8 +15,8 @@ from tensorgram.charts.bispans import BITS, FIELD
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.buckets import Candidates, merge, pack, unpack
 from tensorgram.charts.itg.rules import PAIR, SOURCE, TARGET
-from tensorgram.jit import inline
-from tensorgram.simd import Buffer
+from tensorgram.compiling.jit import inline
+from tensorgram.compiling.simd import Buffer
 
 NONE = -1
 

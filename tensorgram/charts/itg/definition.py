@@ -3,6 +3,7 @@
 import math
 
 import torch
+from jaxtyping import Float, Int
 from torch import Tensor
 
 from tensorgram.charts import bispans
@@ -11,7 +12,6 @@ from tensorgram.charts.bispans import ONE, ZERO, pack, unpack
 from tensorgram.charts.forest import Bucket, Forest
 from tensorgram.charts.itg import rules as itg
 from tensorgram.charts.rules import NO_RULE, Rules, Search
-from tensorgram.shapes import Float, Int
 
 Items = tuple[Int[Tensor, "batch items"], Float[Tensor, "batch items"]]  # keys, inside log weights
 

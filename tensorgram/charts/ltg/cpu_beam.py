@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram import simd
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch, leave_unbalanced
 from tensorgram.charts.cpu.buckets import Candidates, merge, pack, unpack
 from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of, write_node
 from tensorgram.charts.ltg.rules import KEY_STEPS, LAYOUT, STEPS, STOP
-from tensorgram.jit import inline, kernel
-from tensorgram.simd import LANES, Buffer, exp, load, store
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
+from tensorgram.compiling.simd import LANES, Buffer, exp, load, store
 
 KINDS = LAYOUT[:2]
 

@@ -10,7 +10,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram import simd
 from tensorgram.charts.cpu import lanes
 from tensorgram.charts.cpu.balance import Balance
 from tensorgram.charts.cpu.job import Job, RuleArrays, write_node
@@ -23,8 +22,19 @@ from tensorgram.charts.cpu.lanes import (
     span_index,
 )
 from tensorgram.charts.ltg.rules import LAYOUT, STEPS, STOP
-from tensorgram.jit import inline, kernel
-from tensorgram.simd import LANES, MAX, SUM, Pointer, add_product, fma, load, offset, store
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
+from tensorgram.compiling.simd import (
+    LANES,
+    MAX,
+    SUM,
+    Pointer,
+    add_product,
+    fma,
+    load,
+    offset,
+    store,
+)
 
 KINDS = LAYOUT[:2]
 PAIR_STEP, SINGLETON_STEP = 4 * LANES, 2 * LANES

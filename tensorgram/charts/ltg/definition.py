@@ -1,6 +1,7 @@
 """The SBLTG's chart in torch: which items a search keeps, and the edges between them."""
 
 import torch
+from jaxtyping import Int
 from torch import Tensor
 
 from tensorgram.charts import bispans
@@ -8,7 +9,6 @@ from tensorgram.charts.balance import balanced
 from tensorgram.charts.forest import Bucket, Forest
 from tensorgram.charts.ltg.rules import KEY_STEPS, LAYOUT, STOP
 from tensorgram.charts.rules import NO_RULE, Rules, Search
-from tensorgram.shapes import Int
 
 
 def forest(weights: Rules, lengths: Int[Tensor, "batch 2"], search: Search) -> Forest:

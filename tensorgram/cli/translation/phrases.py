@@ -8,9 +8,9 @@ from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.output import refuse_to_overwrite
 from tensorgram.cli.translation.configs import PhrasesConfig
 from tensorgram.cli.translation.inputs import linked_files
+from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.corpus import Side
 from tensorgram.errors import TensorgramError
-from tensorgram.jit import using_threads
 from tensorgram.staging import staged_files
 from tensorgram.translation.bitext import merge
 from tensorgram.translation.reading import read_bitexts

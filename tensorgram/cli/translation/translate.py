@@ -10,9 +10,9 @@ from tensorgram.cli.output import refuse_to_overwrite
 from tensorgram.cli.translation import inputs
 from tensorgram.cli.translation.configs import TextFiles, TranslateConfig, check_keys_apply
 from tensorgram.cli.translation.evaluate import score_line
+from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.errors import TensorgramError
-from tensorgram.jit import using_threads
 from tensorgram.translation.hiero.rule_file import read_productions
 from tensorgram.translation.pipeline import (
     REFERENCES,

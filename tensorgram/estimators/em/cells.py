@@ -5,12 +5,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import in_ranges, inline, kernel
+from tensorgram.compiling.simd import Pointer
 from tensorgram.corpus.batches import Batch
 from tensorgram.corpus.grid import Grid
 from tensorgram.estimators.workspace import Workspace
-from tensorgram.jit import in_ranges, inline, kernel
-from tensorgram.simd import Pointer
 
 _QUEUE = 1024
 _AHEAD = 24  # cells between asking for an entry's cache line and using it

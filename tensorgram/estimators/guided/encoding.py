@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from tensorgram.compiling.jit import thread_count
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.guided.recipe import EncoderRecipe
 from tensorgram.estimators.workspace import Workspace
@@ -11,7 +12,6 @@ from tensorgram.evidence.encoder.encoder import Encoder, Identity
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.evidence.encoder.planes import EncoderConstants
 from tensorgram.evidence.encoder.reader import Reader
-from tensorgram.jit import thread_count
 from tensorgram.linking.linking import shipped_linking
 from tensorgram.progress import SILENT, Progress, duration
 from tensorgram.settings import Settings

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tensorgram.compiling.jit import ahead_of_time
 from tensorgram.corpus import cooccurrence
 from tensorgram.corpus.batches import Shard
 from tensorgram.corpus.cell_store import CellStore
@@ -11,7 +12,6 @@ from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.guide import spelling
 from tensorgram.evidence.guide.constants import GuideConstants
 from tensorgram.evidence.guide.counts import Index
-from tensorgram.jit import ahead_of_time
 
 #: The indexes of the first so many cells are kept for the many passes of a small corpus. A large
 #: one has two, and making an index anew is quicker than writing it.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import torch
+from jaxtyping import Float
 from torch import Tensor
 
 from tensorgram.charts.rules import Rules
@@ -15,7 +16,6 @@ from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.interface import Guidance, Guide
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.linking import Linking
-from tensorgram.shapes import Float
 
 
 @dataclass(frozen=True)

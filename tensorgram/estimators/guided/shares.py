@@ -3,12 +3,12 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
+from jaxtyping import Int
 from torch import Tensor
 
 from tensorgram.corpus.batches import Shard
 from tensorgram.corpus.cell_store import CellStore
 from tensorgram.estimators.workspace import Workspace
-from tensorgram.shapes import Int
 
 #: Of the batches' memory budget. Two passes' shares exist at a time.
 _RESIDENT_PART = 1 / 4

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 import torch
+from jaxtyping import Float
 from numpy.typing import NDArray
 from torch import Tensor
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
+from tensorgram.compiling.simd import LANES, Pointer, fma, load, maximum, offset, store
 from tensorgram.evidence.encoder.cpu_product import BLOCK
 from tensorgram.evidence.encoder.int8 import Int8Linear, multiplier
-from tensorgram.jit import inline, kernel
-from tensorgram.shapes import Float
-from tensorgram.simd import LANES, Pointer, fma, load, maximum, offset, store
 
 _KINDS = ("bert", "roberta", "xlm-roberta", "camembert")
 #: (Φ(x) - 1/2) / x as a polynomial in x², for |x| <= 4. GELU is then within 0.0003.

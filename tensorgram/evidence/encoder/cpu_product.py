@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 import torch
+from jaxtyping import Float, Int
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 from torch import Tensor
 
-from tensorgram import simd
-from tensorgram.jit import kernel
-from tensorgram.shapes import Float, Int
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import kernel
 
 BLOCK, ZERO = 64, 128
 _ROWS, _PANEL = 6, 32  # of a tile: its 12 vectors of sums, and their operands, fill the registers

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import torch
+from jaxtyping import Float
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from tensorgram.device import to_device
 from tensorgram.evidence.encoder.cpu_layers import CpuLayers, has_twin
-from tensorgram.shapes import Float
 from tensorgram.storage import Arrays
 
 if TYPE_CHECKING:

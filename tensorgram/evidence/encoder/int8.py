@@ -9,14 +9,14 @@ from typing import Literal
 
 import numpy as np
 import torch
+from jaxtyping import Float, Int
 from numba.core.registry import cpu_target
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import kernel
 from tensorgram.evidence.encoder.cpu_product import BLOCK, ZERO, PackedWeights
-from tensorgram.jit import kernel
-from tensorgram.shapes import Float, Int
 
 #: The largest value, and the largest norm of a BLOCK of values, which rounding may raise by 4.
 #: AVX2 adds two products with saturation, so weights keep to 7 bits. By Cauchy-Schwarz, the norms

@@ -1,11 +1,11 @@
 """A pair's score where there is an encoder: how much of it is linked to words of like meaning."""
 
 import torch
+from jaxtyping import Float
 from torch import Tensor
 
 from tensorgram.evidence.encoder.planes import EncoderConstants
 from tensorgram.evidence.planes import Evidence
-from tensorgram.shapes import Float
 
 _LEAST_WEIGHT = 1e-3  # so that a sentence of punctuation has a mean
 

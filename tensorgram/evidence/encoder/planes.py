@@ -7,13 +7,13 @@ no other sentence, so a pair's links do not depend on the rest of a call.
 from typing import NamedTuple
 
 import torch
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
 from tensorgram.corpus.grid import real_tokens
 from tensorgram.evidence.planes import Evidence
 from tensorgram.evidence.word_shapes import SHAPE_FEATURES
-from tensorgram.shapes import Bool, Float, Int
 
 #: `cosine` compares two words' summed vectors, and a `margin` is its distance from the best of its
 #: column or row. A `match` is a softmax over the other side's subwords. `early` is the middle

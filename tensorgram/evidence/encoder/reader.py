@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
+from jaxtyping import Float
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -15,7 +16,6 @@ from tensorgram.evidence.encoder.planes import Encoded, EncoderConstants, encode
 from tensorgram.evidence.encoder.subwords import NOBODY, Sentence, Subwords
 from tensorgram.evidence.planes import Evidence, joined
 from tensorgram.evidence.word_shapes import SHAPE_FEATURES
-from tensorgram.shapes import Float
 
 #: Padded subwords that are encoded and compared at once; on a CPU, what stays in its cache.
 _CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 10, 1 << 15

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from jaxtyping import Float, Int
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -19,7 +20,6 @@ from tensorgram.device import to_device
 from tensorgram.evidence.guide.constants import LEVELS, UNIT
 from tensorgram.evidence.guide.definition import TorchGuide
 from tensorgram.evidence.guide.interface import Tables
-from tensorgram.shapes import Float, Int
 
 Classes = tuple[NDArray[np.int32], NDArray[np.int32]]  # [words, levels], of source and target
 

@@ -5,14 +5,14 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import in_threads, inline, kernel, thread_count
 from tensorgram.corpus.batches import Shard
 from tensorgram.corpus.cooccurrence import LOW, Keys, entry_words
 from tensorgram.evidence.guide.constants import COLUMNS, LEVELS, SIMILARITY, UNIT
 from tensorgram.evidence.guide.counts import Classes, Counts, Index, starting_shares
 from tensorgram.evidence.guide.cpu_guide import CpuGuide
 from tensorgram.evidence.guide.interface import Tables
-from tensorgram.jit import in_threads, inline, kernel, thread_count
 
 _QUEUE, _AHEAD = 2048, 24
 _PAST = (1 << 63) - 1  # every key

@@ -8,7 +8,9 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline, kernel
+from tensorgram.compiling.simd import LANES, Pointer, load, offset, store
 from tensorgram.corpus.batches import Batch
 from tensorgram.evidence.guide import cpu_hmm as hmm
 from tensorgram.evidence.guide import cpu_lexicon as lexicon
@@ -18,8 +20,6 @@ from tensorgram.evidence.guide.cpu_lexicon import Grids, Tokens
 from tensorgram.evidence.guide.interface import PLANES, Guidance, Tables
 from tensorgram.evidence.guide.words import FEATURES, Words
 from tensorgram.evidence.planes import Evidence
-from tensorgram.jit import inline, kernel
-from tensorgram.simd import LANES, Pointer, load, offset, store
 
 FORWARD, REVERSE, FORWARD_WORD, REVERSE_WORD, SPELLING = range(len(PLANES))
 BORDER = 2

@@ -13,10 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline
+from tensorgram.compiling.simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    fma,
+    lane_sum,
+    load,
+    offset,
+    store,
+    weighted_rows,
+)
 from tensorgram.evidence.guide.constants import JUMP_UNIT, REACH, START, WIDTHS
-from tensorgram.jit import inline
-from tensorgram.simd import LANES, Lanes, Pointer, fma, lane_sum, load, offset, store, weighted_rows
 
 _MARGIN = 8  # the near states beyond either end of a vector; at least REACH - 1, and LANES / 2
 _LONG = 3 * LANES  # states, from which that is the quicker way

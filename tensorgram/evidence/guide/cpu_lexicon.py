@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import inline
+from tensorgram.compiling.simd import LANES, Pointer, load, maximum, offset, store
 from tensorgram.evidence.guide.constants import (
     COLUMNS,
     LEVELS,
@@ -18,8 +20,6 @@ from tensorgram.evidence.guide.constants import (
     GuideConstants,
 )
 from tensorgram.evidence.guide.words import Words
-from tensorgram.jit import inline
-from tensorgram.simd import LANES, Pointer, load, maximum, offset, store
 
 _AHEAD = 64  # cells between asking for an entry and using it
 

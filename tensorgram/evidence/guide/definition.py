@@ -1,6 +1,7 @@
 """The guide in torch, on any device: the lexicon, both directions, and their agreement."""
 
 import torch
+from jaxtyping import Int
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch
@@ -12,7 +13,6 @@ from tensorgram.evidence.guide.interface import PLANES, Guidance, Tables
 from tensorgram.evidence.guide.lexicon import Tokens
 from tensorgram.evidence.guide.words import FEATURES
 from tensorgram.evidence.planes import Evidence
-from tensorgram.shapes import Int
 
 
 class TorchGuide:

@@ -8,11 +8,11 @@ forward pass is written: an expected count is a weight times the log-likelihood'
 from typing import NamedTuple
 
 import torch
+from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import pad
 
 from tensorgram.evidence.guide.constants import JUMP_UNIT, REACH, START, WIDTHS
-from tensorgram.shapes import Float, Int
 
 
 class Expected(NamedTuple):

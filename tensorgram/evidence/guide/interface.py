@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from jaxtyping import Float, Int
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -12,7 +13,6 @@ from tensorgram.evidence.guide.constants import GuideConstants
 from tensorgram.evidence.guide.words import Words
 from tensorgram.evidence.pair_scores import scores_over_unigrams
 from tensorgram.evidence.planes import Evidence
-from tensorgram.shapes import Float, Int
 
 #: Each direction's posterior and word probability, and how alike the two words are spelled.
 PLANES = ("forward", "reverse", "forward_word", "reverse_word", "spelling")

@@ -8,10 +8,10 @@ confirm its first guess. Each level backs off to the coarser one:
 
 from typing import NamedTuple
 
+from jaxtyping import Float, Int
 from torch import Tensor
 
 from tensorgram.evidence.guide.constants import SIMILARITY, WORD, GuideConstants
-from tensorgram.shapes import Float, Int
 
 
 class Tokens(NamedTuple):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram import simd
+from tensorgram.compiling import simd
+from tensorgram.compiling.jit import in_ranges, inline, kernel
+from tensorgram.compiling.simd import Pointer
 from tensorgram.corpus.cooccurrence import LOW, Keys
 from tensorgram.evidence.guide.constants import GuideConstants
-from tensorgram.jit import in_ranges, inline, kernel
-from tensorgram.simd import Pointer
 
 
 def level_forms(words: list[str], constants: GuideConstants) -> Iterator[list[str]]:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import inline, kernel
 from tensorgram.translation.numbering import ABSENT, Ids, offsets_of, pair_keys, word_ids
 
 _MOST_SWEEPS = 20

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import kernel
+from tensorgram.compiling.jit import kernel
 from tensorgram.translation.forest.features import RULE_FEATURES
 from tensorgram.translation.forest.fragments import ANY_LABEL, Fragments
 from tensorgram.translation.forest.ghkm import (

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import kernel
+from tensorgram.compiling.jit import kernel
 from tensorgram.translation.hypergraph.graph import Hypergraph, Offsets, with_edges
 from tensorgram.translation.hypergraph.pruning import Scores, inside_outside
 from tensorgram.translation.numbering import ABSENT, Ids, best_first, offsets_of

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.hiero.filters import Filter
 from tensorgram.translation.hiero.instances import may_hold
 from tensorgram.translation.hypergraph.graph import Hypergraph

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import kernel, streamed
+from tensorgram.compiling.jit import kernel, streamed
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.forest.forests import TOP, posteriors, scores_of, sentence_offsets
 from tensorgram.translation.forest.fragments import EVERYTHING, VARIABLE, Fragments, fragments, mix

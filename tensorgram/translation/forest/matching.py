@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import streamed
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import streamed
 from tensorgram.translation.forest.extraction import TreeGrammar
 from tensorgram.translation.forest.features import DEFAULT
 from tensorgram.translation.forest.forests import TOP, sentence_offsets

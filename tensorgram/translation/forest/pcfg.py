@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import streamed
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import streamed
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.forest.classes import classes_of, cluster
 from tensorgram.translation.forest.forests import TOP, batches, forests_of, posteriors, pruned

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import in_threads
 from tensorgram.translation.decoding import NBest
 from tensorgram.translation.giati.phrases import EMPTY
 from tensorgram.translation.giati.search import MATCH, Matches, Search, best_paths

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import kernel, streamed
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import kernel, streamed
 from tensorgram.translation.bitext import LinkedBitext
 from tensorgram.translation.hiero.features import RULE_FEATURES
 from tensorgram.translation.hiero.filters import Filter, filter_of, source_filter

@@ -6,8 +6,8 @@ A filter also lets a few others through. They cost some time and change no resul
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import inline, kernel
 from tensorgram.translation.hiero.instances import (
     LONGEST_PHRASE,
     MOST_SYMBOLS,

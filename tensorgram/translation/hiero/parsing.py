@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.corpus import Side
 from tensorgram.errors import TensorgramError
-from tensorgram.jit import inline, kernel
 from tensorgram.translation.hiero.features import COPY_FEATURES
 from tensorgram.translation.hiero.grammar import Grammar
 from tensorgram.translation.hypergraph.graph import Hypergraph, assemble

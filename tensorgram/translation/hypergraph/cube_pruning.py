@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.heap import ENTRY, drop_top, push
 from tensorgram.translation.hypergraph.graph import Hypergraph, assemble
 from tensorgram.translation.hypergraph.language_model import TargetModel, stays_open

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import kernel
+from tensorgram.compiling.jit import kernel
 from tensorgram.translation.numbering import ABSENT, Ids, concatenated_ranges, offsets_of
 
 Offsets = NDArray[np.int64]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.decoding import NBest
 from tensorgram.translation.hypergraph.graph import Hypergraph, with_edges
 from tensorgram.translation.hypergraph.model import LogLinear

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.hypergraph.rules import Rules
 from tensorgram.translation.lm.automaton import NO_HISTORY, Automaton, advance, build_automaton
 from tensorgram.translation.lm.model import SPECIAL_WORDS, UNKNOWN, NgramModel

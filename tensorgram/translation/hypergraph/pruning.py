@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import kernel
+from tensorgram.compiling.jit import kernel
 from tensorgram.translation.hypergraph.graph import Hypergraph, with_edges
 
 Scores = NDArray[np.float64]

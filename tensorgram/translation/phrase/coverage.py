@@ -8,7 +8,7 @@ serves a sentence of any length.
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline
+from tensorgram.compiling.jit import inline
 from tensorgram.translation.numbering import ABSENT, Ids
 from tensorgram.translation.tables.extraction import MONOTONE, OTHER, SWAP
 

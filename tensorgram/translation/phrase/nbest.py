@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.heap import ENTRY, drop_top, push
 from tensorgram.translation.numbering import ABSENT, Ids, probe
 from tensorgram.translation.phrase.coverage import orientation

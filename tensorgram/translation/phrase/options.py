@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import inline, kernel
 from tensorgram.translation.lm.automaton import NO_HISTORY, Automaton, advance
 from tensorgram.translation.lm.model import SPECIAL_WORDS, UNKNOWN
 from tensorgram.translation.numbering import (

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.heap import ENTRY, drop_top, push, replace_top
 from tensorgram.translation.lm.automaton import Automaton, advance, sentence_start
 from tensorgram.translation.lm.model import END

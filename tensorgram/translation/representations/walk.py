@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.lm.automaton import Automaton, advance, sentence_start
 from tensorgram.translation.lm.model import END
 from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot, number_keys, pair_keys

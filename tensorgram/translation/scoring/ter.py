@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.numbering import Ids
 
 LONGEST_SHIFT, FARTHEST_SHIFT, MOST_SHIFTS_TRIED = 10, 50, 1000

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.numbering import ABSENT, Ids
 from tensorgram.translation.phrase.coverage import orientation
 from tensorgram.translation.sigma.automaton import HUB, TargetAutomaton

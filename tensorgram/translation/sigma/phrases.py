@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import kernel
 from tensorgram.translation.hypergraph.language_model import language_model_ids
 from tensorgram.translation.lm import model as lm_words
 from tensorgram.translation.lm.automaton import Automaton, advance

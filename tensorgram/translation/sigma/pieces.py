@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline
+from tensorgram.compiling.jit import inline
 from tensorgram.translation.heap import push, replace_top
 from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot
 from tensorgram.translation.sigma.automaton import HUB, TokenSets

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.hypergraph.graph import Hypergraph, Offsets
 from tensorgram.translation.hypergraph.rules import Rules
 from tensorgram.translation.numbering import ABSENT, Ids, concatenated_ranges, offsets_of

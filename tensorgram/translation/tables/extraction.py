@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import in_ranges, inline, kernel
 from tensorgram.corpus.settings import LONGEST_SENTENCE
-from tensorgram.jit import in_ranges, inline, kernel
 from tensorgram.translation.bitext import LinkedBitext, Links
 from tensorgram.translation.numbering import ABSENT, Ids
 

@@ -7,8 +7,8 @@ phrase and a word of the phrase it is conditioned on.
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import in_ranges, inline, kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import in_ranges, inline, kernel
 from tensorgram.translation.numbering import Ids, build_index, pair_keys, probe
 from tensorgram.translation.tables.lexical import NULL, LexicalTable
 

@@ -8,8 +8,8 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import in_threads
 from tensorgram.progress import SILENT, Progress
 from tensorgram.staging import staged_files
 from tensorgram.translation import writing

@@ -8,7 +8,7 @@ and Eisner, 2006), has few, so it leads the line search to a broad one.
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import kernel
+from tensorgram.compiling.jit import kernel
 from tensorgram.translation.scoring.bleu import LENGTH, ORDER, REFERENCE_LENGTH, STATISTICS
 from tensorgram.translation.tuning.line_search import Floats
 from tensorgram.translation.tuning.pool import Pool

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.jit import inline, kernel
+from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.scoring.bleu import STATISTICS, bleu_of
 
 Floats = NDArray[np.float64]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import in_threads
 from tensorgram.progress import SILENT, Progress
 from tensorgram.translation.decoding import Decoder
 from tensorgram.translation.settings import TuningSettings

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import in_threads, inline, kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import in_threads, inline, kernel
 from tensorgram.progress import SILENT, Progress
 from tensorgram.translation.decoding import Decoder, NBest
 from tensorgram.translation.numbering import Ids, offsets_of

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.compiling.jit import kernel
 from tensorgram.corpus.corpus import Side
-from tensorgram.jit import kernel
 from tensorgram.translation.decoding import NBest
 from tensorgram.translation.numbering import number_keys, offsets_of
 from tensorgram.translation.scoring.bleu import STATISTICS, bleu_scores

@@ -20,7 +20,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from tensorgram.jit import inline
+from tensorgram.compiling.jit import inline
 
 #: Declares a function that emits LLVM code; callers leave out its first argument.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic

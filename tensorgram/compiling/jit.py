@@ -19,8 +19,8 @@ import numba
 from numba.core import event
 from numba.core.registry import CPUDispatcher
 
-from tensorgram.compile_clock import COMPILE_CLOCK
-from tensorgram.kernel_cache import KernelCache
+from tensorgram.compiling.cache import KernelCache
+from tensorgram.compiling.clock import COMPILE_CLOCK
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

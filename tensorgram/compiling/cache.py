@@ -19,11 +19,11 @@ from typing import Any
 from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from tensorgram.source_digest import Module, source_digest
+from tensorgram.compiling.source_digest import Module, source_digest
 
 #: They set the compiler's options and extend its operators, with or without being imported.
 _COMPILER_MODULES = tuple(
-    Module(f"tensorgram.{name}", os.path.join(os.path.dirname(__file__), f"{name}.py"))
+    Module(f"tensorgram.compiling.{name}", os.path.join(os.path.dirname(__file__), f"{name}.py"))
     for name in ("jit", "simd")
 )
 

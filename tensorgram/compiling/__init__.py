@@ -1,0 +1,1 @@
+"""Compiling kernels with Numba: the decorators, vector operations, the cache and the clock."""
