@@ -1,7 +1,7 @@
 """eflomal's AER, at the best of its two directions and their combinations."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,7 @@ def best_aer(folder: Path, gold: Sequence[MarkedLinks]) -> float:
 
 
 def _read(path: Path, count: int) -> Links:
-    lines = [sorted(line.possible) for line in read_links(path, count)]
+    lines = [sorted(line.possible) for line in islice(read_links(path), count)]
     points = np.array([link for line in lines for link in line], np.int32)
     return Links(np.cumsum([0, *map(len, lines)]), points)
 

@@ -1,12 +1,16 @@
 """Read files of links: `i-j` lines, alone or after their sentences, and the NAACL 2003 format."""
 
+import os
 import re
-from collections.abc import Iterable
-from itertools import chain, islice
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, groupby, repeat
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from tensorgram.corpus.text import read_lines, split_tokens
+import numpy as np
+
+from tensorgram.corpus.text import TextFile, read_lines, split_tokens
 from tensorgram.errors import TensorgramError
 
 Link = tuple[int, int]
@@ -22,7 +26,7 @@ _NAACL_ROW = re.compile(r"([0-9]{1,9}) ([0-9]{1,9}) ([0-9]{1,9})(?: ([SPsp]))?(?
 
 
 class MarkedLinks(NamedTuple):
-    """One pair's 0-based links. `possible` includes `sure`."""
+    """One pair's links, as sets of (source, target) positions. `possible` includes `sure`."""
 
     sure: frozenset[Link]
     possible: frozenset[Link]
@@ -38,9 +42,70 @@ class LinkFile(NamedTuple):
     is_naacl: bool = False
 
 
-def read_links(path: str | Path, limit: int | None = None) -> list[MarkedLinks]:
-    """The links of each pair, or of the first `limit`."""
-    return _read(path, limit).pairs
+class LinkLine(NamedTuple):
+    links: MarkedLinks
+    lengths: tuple[int, int] | None = None  # of its sentences, if the file holds them
+    is_naacl: bool = False
+
+
+class LinkReader(Sequence[MarkedLinks]):
+    """The `MarkedLinks` of each pair in a file.
+
+    Iterating reads the file afresh and holds none of it. An index or `len` loads all of it.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        TextFile(path)  # a wrong path is refused now, not at the first pair
+        self.path = path
+        self._loaded: list[MarkedLinks] | None = None
+
+    def __iter__(self) -> Iterator[MarkedLinks]:
+        yield from self._loaded or (line.links for line in _lines(self.path))
+
+    def __len__(self) -> int:
+        return len(self._all())
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._all()[index]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._all() == list(other)
+
+    def __repr__(self) -> str:
+        return f"read_links({str(self.path)!r})"
+
+    def _all(self) -> list[MarkedLinks]:
+        if self._loaded is None:
+            self._loaded = [line.links for line in _lines(self.path)]
+        return self._loaded
+
+    def gold_lines(self) -> Iterator[LinkLine]:
+        """Yield the file's pairs as gold has them: blank lines at its end are none."""
+        blank = 0
+        for line in _lines(self.path):
+            if line.links.possible or line.lengths:
+                yield from repeat(LinkLine(NO_LINKS, None, line.is_naacl), blank)
+                yield line
+                blank = 0
+            else:
+                blank += 1
+
+
+def read_links(path: str | os.PathLike[str]) -> LinkReader:
+    """Read a file of links lazily, in any format, compression and encoding that the commands read.
+
+    Each pair has the sets `sure` and `possible` of (source, target) positions. They are as the
+    file gives them, but that NAACL's are moved to count from 0.
+
+    Args:
+        path: Lines of `i-j` and `i?j`, alone or after both sentences, or the NAACL 2003 format.
+
+    >>> from pathlib import Path
+    >>> _ = Path("test.gold").write_text("0-0 1?2")
+    >>> [(sorted(pair.sure), sorted(pair.possible)) for pair in read_links("test.gold")]
+    [([(0, 0)], [(0, 0), (1, 2)])]
+    """
+    return LinkReader(os.fspath(path))
 
 
 def read_gold(path: str | Path) -> list[MarkedLinks]:
@@ -49,15 +114,14 @@ def read_gold(path: str | Path) -> list[MarkedLinks]:
 
 def read_gold_file(path: str | Path) -> LinkFile:
     """Gold links for the first pairs of a corpus. Blank lines at the end are not pairs."""
-    file = _read(path, None)
-    while file.pairs and not file.pairs[-1].possible and len(file.pairs) - 1 not in file.lengths:
-        file.pairs.pop()
-    if not any(pair.sure for pair in file.pairs):
+    lines = list(LinkReader(path).gold_lines())
+    if not any(line.links.sure for line in lines):
         raise TensorgramError(f"{path} holds no sure links. Give a gold file with links like 0-1.")
-    return file
+    lengths = {k: line.lengths for k, line in enumerate(lines) if line.lengths}
+    return LinkFile(path, [line.links for line in lines], lengths, lines[0].is_naacl)
 
 
-def _read(path: str | Path, limit: int | None) -> LinkFile:
+def _lines(path: str | Path) -> Iterator[LinkLine]:
     """The first lines that are not blank tell the format."""
     lines, leading, filled = enumerate(read_lines(path), start=1), [], []
     for number, line in lines:
@@ -67,11 +131,11 @@ def _read(path: str | Path, limit: int | None) -> LinkFile:
             break
     numbered = chain(leading, lines)
     if (column := _link_column(filled)) is not None:
-        return _read_columns(path, numbered, column, limit)
+        return _read_columns(path, numbered, column)
     rows = ((number, split_tokens(line)) for number, line in numbered)
     if filled and _NAACL_ROW.fullmatch(" ".join(split_tokens(filled[0]))):
-        return LinkFile(path, _read_naacl(path, rows)[:limit], {}, is_naacl=True)
-    return LinkFile(path, [parse_line(path, *row) for row in islice(rows, limit)], {})
+        return (LinkLine(links, None, True) for links in _read_naacl(path, rows))
+    return (LinkLine(parse_line(path, *row)) for row in rows)
 
 
 def _cells(line: str) -> list[str]:
@@ -92,12 +156,9 @@ def _link_column(sample: list[str]) -> int | None:
 
 
 def _read_columns(
-    path: str | Path, lines: Iterable[tuple[int, str]], column: int, limit: int | None
-) -> LinkFile:
-    file = LinkFile(path, [], {})
+    path: str | Path, lines: Iterable[tuple[int, str]], column: int
+) -> Iterator[LinkLine]:
     for number, line in lines:
-        if len(file.pairs) == limit:
-            break
         source, target, links = (_cells(line) + [""] * (column + 1))[column - 2 : column + 1]
         if number == 1 and re.fullmatch(r"\D+", links.strip()):  # a header
             continue
@@ -106,10 +167,9 @@ def _read_columns(
                 f"{path}, line {number} lacks the source, the target and the links that the "
                 "other lines have. Put tabs between them."
             )
-        if line.strip():
-            file.lengths[len(file.pairs)] = len(split_tokens(source)), len(split_tokens(target))
-        file.pairs.append(parse_line(path, number, split_tokens(links.strip('"'))))
-    return file
+        lengths = len(split_tokens(source)), len(split_tokens(target))
+        found = parse_line(path, number, split_tokens(links.strip('"')))
+        yield LinkLine(found, lengths if line.strip() else None)
 
 
 def parse_link(field: str) -> Link | None:
@@ -133,8 +193,9 @@ def parse_line(path: str | Path, number: int, fields: list[str]) -> MarkedLinks:
     return MarkedLinks(frozenset(sure), frozenset(possible))
 
 
-def _read_naacl(path: str | Path, rows: Iterable[tuple[int, list[str]]]) -> list[MarkedLinks]:
-    sentences: dict[int, tuple[set[Link], set[Link]]] = {}
+def _read_naacl(path: str | Path, rows: Iterable[tuple[int, list[str]]]) -> Iterator[MarkedLinks]:
+    """Its rows may come in any order, so they are all read first, at 16 bytes each."""
+    numbers = array("i")
     for number, fields in rows:
         if not fields:
             continue
@@ -145,14 +206,13 @@ def _read_naacl(path: str | Path, rows: Iterable[tuple[int, list[str]]]) -> list
                 f"Write a sentence number from 1 to {MAX_NAACL_SENTENCE:,}, "
                 "two 1-based positions, and S or P."
             )
-        sure, possible = sentences.setdefault(int(match[1]), (set(), set()))
-        link = int(match[2]) - 1, int(match[3]) - 1
-        if min(link) < 0:  # position 0 is the null word
-            continue
-        possible.add(link)
-        if match[4] not in ("P", "p"):
-            sure.add(link)
-    pairs = [NO_LINKS] * max(sentences)
-    for sentence, (sure, possible) in sentences.items():
-        pairs[sentence - 1] = MarkedLinks(frozenset(sure), frozenset(possible))
-    return pairs
+        numbers.extend((*(int(match[k]) - 1 for k in (1, 2, 3)), match[4] not in ("P", "p")))
+    table, done = np.frombuffer(numbers, np.intc).reshape(-1, 4), 0
+    in_order = (table[k].tolist() for k in np.argsort(table[:, 0], kind="stable"))
+    for sentence, own in groupby(in_order, lambda row: row[0]):
+        yield from repeat(NO_LINKS, sentence - done)
+        # Position 0 of the file is the null word.
+        links = [((i, j), is_sure) for _, i, j, is_sure in own if min(i, j) >= 0]
+        sure = frozenset(link for link, is_sure in links if is_sure)
+        yield MarkedLinks(sure, frozenset(link for link, _ in links))
+        done = sentence + 1

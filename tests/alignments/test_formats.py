@@ -1,3 +1,5 @@
+from itertools import islice
+
 import pytest
 
 from tensorgram.alignments.formats import read_gold, read_links
@@ -42,7 +44,7 @@ def test_empty_lines_of_links_are_pairs(saved):
 
 
 def test_reading_stops_at_the_limit(saved):
-    assert len(read_links(saved("0-0\n1-1\nnot links\n"), limit=2)) == 2
+    assert len(list(islice(read_links(saved("0-0\n1-1\nnot links\n")), 2))) == 2
 
 
 @pytest.mark.parametrize(
