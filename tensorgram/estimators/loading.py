@@ -18,7 +18,7 @@ from tensorgram.estimators.model import (
 from tensorgram.estimators.table import ESTIMATORS
 from tensorgram.estimators.upgrading import from_format_1
 from tensorgram.settings import Settings
-from tensorgram.storage import Arrays, Damaged, read_arrays, read_header
+from tensorgram.storage import Arrays, Damaged, read_header, read_stored
 
 
 def load_model(folder: str | os.PathLike[str]) -> Model:
@@ -30,10 +30,8 @@ def load_model(folder: str | os.PathLike[str]) -> Model:
             f"There is no model in {folder}: {HEADER} is missing. Give the model/ folder of a run."
         )
     try:
-        header = read_header(path)
-        _check_version(header.get("format_version"), folder)
-        tables = read_arrays(path, header)
-        return _assembled(header, tables)
+        _check_version(read_header(path).get("format_version"), folder)
+        return _assembled(*read_stored(path))
     except Damaged as error:
         raise TensorgramError(
             f"The model in {folder} is damaged: {error}. Copy it again, or train it anew."

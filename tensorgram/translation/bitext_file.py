@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from tensorgram.corpus.corpus import Side
-from tensorgram.storage import load_parts, save_parts
 from tensorgram.translation.bitext import LinkedBitext, Links
+from tensorgram.translation.parts import load_parts, save_parts
 
 
 def save_bitext(path: Path, bitext: LinkedBitext) -> None:

@@ -6,8 +6,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from tensorgram.translation.forest.syntax_file import FORESTS
 from tensorgram.translation.stages import Stages
-from tensorgram.translation.system import RECORD, RULES, TABLES
+from tensorgram.translation.system import CORPUS, LANGUAGE_MODEL, RECORD, RULES, TABLES
+from tensorgram.translation.systems.giati import TRANSDUCER
+
+_SYSTEM_FILES = (*TABLES, RULES, CORPUS, LANGUAGE_MODEL, FORESTS, TRANSDUCER)
 
 
 class Draft:
@@ -38,8 +42,7 @@ class Draft:
         files = {file for _, names in self.parts.values() for file in names}
         self.model_stages.forget(self.parts)
         (self.model / RECORD).unlink(missing_ok=True)
-        # A system of another kind may have been here.
-        for file in {*TABLES, RULES, *(path.name for path in self.model.glob("*.safetensors"))}:
+        for file in _SYSTEM_FILES:  # a system of another kind may have been here
             (self.model / file).unlink(missing_ok=True)
         for file in (*files - {RECORD}, RECORD):
             _mirror(self.folder / file, self.model / file)

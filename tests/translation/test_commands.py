@@ -143,6 +143,14 @@ def test_a_system_of_another_kind_leaves_nothing_behind(command):
     assert Path("out/model/corpus.safetensors").read_bytes() != corpus
 
 
+def test_a_new_system_leaves_other_tensor_files_in_its_folder(command):
+    arguments = ("translate", *CORPUS, *SETS[:2], "tuning.rounds=0")
+    command(*arguments)
+    Path("out/model/mine.safetensors").write_text("mine")
+    command(*arguments, "lm.order=2")
+    assert Path("out/model/mine.safetensors").read_text() == "mine"
+
+
 @pytest.mark.parametrize("system", ["hiero", "hybrid", "forest"])
 def test_an_overlong_line_to_tune_on_is_refused_before_training(refused, system):
     write("dev.fr", [*read("dev.fr")[1:], "le " * 251])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tensorgram.corpus.demo import DETERMINERS
-from tensorgram.storage import load_parts, save_parts
+from tensorgram.translation.parts import load_parts, save_parts
 from tensorgram.translation.settings import SCHEMES
 from tests.translation.files import CORPUS, SETS, read, write, write_demo
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tensorgram.errors import TensorgramError
-from tensorgram.storage import load_parts, save_parts
 from tensorgram.translation.forest.pcfg import Pcfg
 from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.numbering import ABSENT, offsets_of
+from tensorgram.translation.parts import load_parts, save_parts
 
 FORESTS = "forests.safetensors"
 _FORMAT = 1

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.errors import TensorgramError
-from tensorgram.storage import load_parts, save_parts
 from tensorgram.translation.giati.phrases import Phrases
 from tensorgram.translation.numbering import Ids
+from tensorgram.translation.parts import load_parts, save_parts
 
 #: Word 0 of both languages, and symbol 0, which copies a word. No escaped word looks like it.
 UNKNOWN, UNKNOWN_WORD = 0, "<unk>"

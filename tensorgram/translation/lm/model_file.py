@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from tensorgram.storage import load_parts, save_parts
 from tensorgram.translation.lm.model import NgramModel
+from tensorgram.translation.parts import load_parts, save_parts
 
 
 def save_language_model(path: Path, model: NgramModel) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tensorgram.errors import TensorgramError
-from tensorgram.storage import load_parts, save_parts
 from tensorgram.translation.giati.inference import infer
 from tensorgram.translation.giati.segmentation import label_words, segment_by_links
 from tensorgram.translation.giati.transducer import ROOT, load_transducer
+from tensorgram.translation.parts import load_parts, save_parts
 from tests.translation.giati.reference import (
     Enumerator,
     bitext_of,
