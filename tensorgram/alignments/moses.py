@@ -19,6 +19,11 @@ _ENTITIES = {
     "[": "&#91;",
     "]": "&#93;",
 }
+#: Each escape that `escape_words` writes, and the character that it stands for.
+CHARACTERS = {entity: character for character, entity in _ENTITIES.items()} | {
+    f"&#{code};": chr(code) for code in (*range(9), *range(11, 32), 127)
+}
+ESCAPE = re.compile("|".join(CHARACTERS))
 # An ampersand that starts an escape stays, so that escaped corpora are not escaped twice.
 # Control characters are escaped too: Perl and C++ take some of them for white space.
 _UNSAFE = re.compile(
@@ -31,6 +36,11 @@ def escape_words(words: Sequence[str]) -> list[str]:
     if not words:
         return []
     return _UNSAFE.sub(_entity, "\n".join(words)).split("\n")
+
+
+def unescape(text: str) -> str:
+    """Turn each of Moses's escapes back into its character."""
+    return ESCAPE.sub(lambda match: CHARACTERS[match[0]], text)
 
 
 def _entity(match: re.Match[str]) -> str:

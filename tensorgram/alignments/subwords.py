@@ -1,6 +1,5 @@
 """Find two tokenisations of one text in each other, whatever marks their subwords carry."""
 
-import html
 import re
 import unicodedata
 from bisect import bisect_left, bisect_right
@@ -8,10 +7,11 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import accumulate, groupby, pairwise, product
 
+from tensorgram.alignments.moses import unescape
+
 Range = tuple[int, int]
 _BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _UNKNOWN = ("[UNK]", "<unk>")
-_ESCAPE = re.compile(r"&(?:amp|lt|gt|apos|quot|#124|#91|#93);")  # Moses's
 #: How each kind of tokenisation marks a token: not at all, SentencePiece, BPE and WordPiece.
 _UNMARKED: tuple[Callable[[str], str], ...] = (
     lambda token: token,
@@ -54,7 +54,7 @@ def _readings(tokens: list[str], is_loose: bool) -> Iterator[tuple[str | None, .
     for unmarked in _UNMARKED:
         pieces = list(map(unmarked, tokens) if unmarked is not _UNMARKED[1] else _decoded(tokens))
         if is_loose:
-            pieces = [_ESCAPE.sub(lambda found: html.unescape(found[0]), p) for p in pieces]
+            pieces = list(map(unescape, pieces))
             pieces = ["-" if piece == "@-@" else _without_accents(piece) for piece in pieces]
         yield tuple(None if is_loose and p in _UNKNOWN else _folded(p) for p in pieces)
 

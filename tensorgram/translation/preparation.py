@@ -4,11 +4,10 @@ Inside a system every word is escaped as for Moses, so that raw and escaped text
 no word can pass for a table's separator or a language model's <s>.
 """
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tensorgram.alignments.moses import escape_words
+from tensorgram.alignments.moses import ESCAPE, escape_words
 from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.corpus.text import normalise, read_lines, split_tokens
@@ -16,8 +15,6 @@ from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.progress import SILENT, Progress
 from tensorgram.translation.numbering import number_words, word_ids
 
-_NAMED = {"amp": "&", "lt": "<", "gt": ">", "apos": "'", "quot": '"'}
-_ESCAPE = re.compile(r"&(?:(amp|lt|gt|apos|quot)|#(124|91|93|127|[0-8]|1[1-9]|2[0-9]|3[01]));")
 _NO_LENGTH_LIMIT = 1 << 30
 
 
@@ -38,11 +35,7 @@ def escaped(text: Side) -> Side:
 
 
 def has_escapes(text: Side) -> bool:
-    return any(map(_ESCAPE.search, text.words))
-
-
-def unescape(text: str) -> str:
-    return _ESCAPE.sub(lambda match: _NAMED.get(match[1]) or chr(int(match[2])), text)
+    return any(map(ESCAPE.search, text.words))
 
 
 def sentences_of(text: Side) -> list[list[str]]:

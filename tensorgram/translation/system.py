@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tensorgram.alignments.moses import escape_words
+from tensorgram.alignments.moses import escape_words, unescape
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.errors import TensorgramError
 from tensorgram.staging import write_text
@@ -21,7 +21,6 @@ from tensorgram.translation.bitext_file import load_bitext
 from tensorgram.translation.lm.automaton import Automaton, build_automaton
 from tensorgram.translation.lm.model import NgramModel
 from tensorgram.translation.lm.model_file import load_language_model
-from tensorgram.translation.preparation import unescape
 from tensorgram.translation.settings import SYSTEMS, SearchSettings, Variant
 from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, REORDERING_TABLE
 

@@ -17,11 +17,7 @@ from tensorgram.corpus.languages import language_of_file, languages_of_file
 from tensorgram.errors import TensorgramError
 from tensorgram.report.view.rows import LinkedText, LinkLine, Row
 
-_CHARACTERS = {"&amp;": "&", "&lt;": "<", "&gt;": ">", "&apos;": "'", "&quot;": '"'} | {
-    f"&#{code};": chr(code) for code in (*range(9), *range(11, 32), *b"|[]\x7f")
-}
-_ENTITY = re.compile("|".join(_CHARACTERS))
-_ENTITY_OR_CHARACTER = re.compile(f"{_ENTITY.pattern}|.")
+_ENTITY_OR_CHARACTER = re.compile(f"{moses.ESCAPE.pattern}|.")
 _DICTIONARY_SAMPLE = 50_000
 
 
@@ -111,8 +107,8 @@ def _unescaping(dictionary: Path, column: int) -> Callable[[str], str]:
         entries = (line.split("\t") for line in islice(_lines(dictionary), 1, _DICTIONARY_SAMPLE))
         for word in {cells[column] for cells in entries if len(cells) > 1}:
             seen.update(_ENTITY_OR_CHARACTER.findall(word.removeprefix("'")))
-    spelled = {e: e if seen[e] > seen[c] else c for e, c in _CHARACTERS.items()}
-    return lambda line: _ENTITY.sub(lambda match: spelled[match[0]], line)
+    spelled = {e: e if seen[e] > seen[c] else c for e, c in moses.CHARACTERS.items()}
+    return lambda line: moses.ESCAPE.sub(lambda match: spelled[match[0]], line)
 
 
 def _origin(run: Path) -> tuple[dict[str, str], tuple[str | None, str | None]]:

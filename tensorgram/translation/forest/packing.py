@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.alignments.moses import unescape
 from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.text import normalise
 from tensorgram.errors import TensorgramError
@@ -16,7 +17,6 @@ from tensorgram.translation.forest.forests import TOP, batches, forests_of, prun
 from tensorgram.translation.forest.penn import Node, Parse, read_parses
 from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.numbering import ABSENT
-from tensorgram.translation.preparation import unescape
 
 UNPARSED = "?"  # labels the right-branching tree that stands in for a failed parse
 _RESPELLED = {"-lrb-": "(", "-rrb-": ")", "-lsb-": "[", "-rsb-": "]", "-lcb-": "{", "-rcb-": "}"}

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+from tensorgram.alignments.moses import unescape
 from tensorgram.corpus.corpus import Side
 from tensorgram.progress import Progress
 from tensorgram.translation.decoding import Decoder, SourceText
 from tensorgram.translation.phrase.decoder import PhraseDecoder
 from tensorgram.translation.phrase.features import INITIAL_WEIGHTS
-from tensorgram.translation.preparation import escaped, sentences_of, unescape
+from tensorgram.translation.preparation import escaped, sentences_of
 from tensorgram.translation.system import System
 from tensorgram.translation.systems.family import Family
 from tensorgram.translation.tables.lexical import lexical_tables
