@@ -1,11 +1,15 @@
+import errno
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
+import numba
 import pytest
 
 import tensorgram
+from tensorgram.compiling.jit import kernel
 from tensorgram.compiling.source_digest import Module, source_digest
 
 FILES = {
@@ -40,6 +44,10 @@ result = kernels.run(arguments.Pair(1, 2))
 print(result, "compiled" if COMPILE_CLOCK.finished_seconds() else "loaded")
 """,
 }
+
+
+def double(x):
+    return 2 * x
 
 
 class Toy:
@@ -97,6 +105,34 @@ def test_a_chosen_folder_holds_only_the_current_kernels(tmp_path):
     assert toy.run(cache) == "11 loaded"
     assert [path.name[:11] for path in tmp_path.rglob("*.nb?")] == ["kernels.new"] * 2
     assert not (toy.folder / "__pycache__").exists()
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_truncated_file_is_compiled_again_and_mended(tmp_path, monkeypatch, suffix, kept):
+    def loads_from_the_cache():
+        compiled = kernel(double)
+        assert compiled(21) == 42
+        return bool(compiled.stats.cache_hits)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert not loads_from_the_cache()
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    os.truncate(file, int(kept * file.stat().st_size))
+    assert not loads_from_the_cache()
+    assert loads_from_the_cache()
+
+
+def test_kernels_are_cached_on_a_file_system_without_flock(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # filelock may say that it falls back
+        assert kernel(double)(21) == 42
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,8 @@ class ConsoleProgress(Progress, ABC):
             if not self._in_compiling_step:
                 self._in_compiling_step = True
                 self._write("Compiling kernels on their first use")
+            if notice := COMPILE_CLOCK.take_notice():
+                self._write(notice)
 
     def _end_compiling_step(self) -> None:
         """The step stays open if another thread is compiling."""

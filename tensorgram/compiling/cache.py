@@ -9,6 +9,7 @@ A function that reaches a kernel as an argument or in a closure needs nothing: N
 anew in each process, and so compiles again.
 """
 
+import glob
 import inspect
 import os
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from typing import Any
 from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from tensorgram.compiling.clock import COMPILE_CLOCK, NO_CACHE_FOLDER
 from tensorgram.compiling.source_digest import Module, source_digest
 
 #: They set the compiler's options and extend its operators, with or without being imported.
@@ -26,31 +28,62 @@ _COMPILER_MODULES = tuple(
     Module(f"tensorgram.compiling.{name}", os.path.join(os.path.dirname(__file__), f"{name}.py"))
     for name in ("jit", "simd")
 )
+_LOCK_SECONDS = 30  # saving takes a moment, so a longer wait means that the lock is stuck
+
+
+def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Give a kernel its cache, in the place where `cache=True` puts Numba's own.
+
+    Raises RuntimeError if no folder is writable, OSError without the source files, and
+    AttributeError if Numba has dropped one of the private names that are replaced here.
+    """
+    _require(dispatcher, "_cache")
+    dispatcher._cache = KernelCache(function)
+
+
+def _require(owner: object, name: str) -> None:
+    # Replacing a name that Numba no longer reads would silently bring back outdated kernels.
+    if not hasattr(owner, name):
+        raise AttributeError(name)
 
 
 class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        """Raises RuntimeError if no folder is writable, and OSError without the source files."""
         super().__init__(function)
+        _require(FunctionCache, "_index_key")
+        _require(self, "_cache_file")
         module = Module(function.__module__, inspect.getfile(function))
         self._module_path = module.path
         self._digest = source_digest(module, *_COMPILER_MODULES)
+        self._stem = f"{self._impl.filename_base}.{self._digest}"
         self._cache_file = IndexDataCacheFile(
-            self.cache_path,
-            f"{self._impl.filename_base}.{self._digest}",
-            self._impl.locator.get_source_stamp(),
+            self.cache_path, self._stem, self._impl.locator.get_source_stamp()
         )
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            return None  # so the kernel is compiled and saved again
 
     def save_overload(self, sig: Any, data: Any) -> None:
         from filelock import FileLock
 
-        # Two writers would give different signatures one file name.
-        with suppress(OSError), FileLock(Path(self.cache_path, "kernels.lock")):
-            self._remove_outdated()
-            super().save_overload(sig, data)
+        try:
+            # Two writers would give different signatures one file name.
+            with FileLock(Path(self.cache_path, "kernels.lock"), timeout=_LOCK_SECONDS):
+                self._remove_outdated()
+                try:
+                    super().save_overload(sig, data)
+                except Exception:  # the index is damaged; any other fault comes back below
+                    for path in Path(self.cache_path).glob(f"{glob.escape(self._stem)}.*"):
+                        path.unlink()
+                    super().save_overload(sig, data)
+        except OSError:
+            COMPILE_CLOCK.leave_notice(NO_CACHE_FOLDER)
 
     def _remove_outdated(self) -> None:
-        """Those of the whole module, so that a renamed kernel leaves nothing behind."""
+        """Delete the files of the module's older sources, those of renamed kernels included."""
         for path in Path(self.cache_path).glob(f"{Path(self._module_path).stem}.*.nb[ic]"):
             if self._digest not in path.name:
                 with suppress(OSError):  # another process was first, or another user owns it

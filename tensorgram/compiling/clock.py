@@ -8,6 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+NO_CACHE_FOLDER = (
+    "Kernels are compiled anew in each run, because their cache cannot be written. "
+    "Set NUMBA_CACHE_DIR to a writable folder."
+)
+
 
 class CompileClock:
     """Numba compiles one kernel at a time, but any thread may read the clock meanwhile."""
@@ -17,6 +22,8 @@ class CompileClock:
         self._seconds = 0.0  # of the finished compilations
         self._started: float | None = None
         self._watchers: list[Callable[[], None]] = []
+        self._notice: str | None = None
+        self._has_had_notice = False
 
     def start(self) -> None:
         with self._lock:
@@ -39,6 +46,18 @@ class CompileClock:
         """`time.perf_counter`, less all the time spent compiling."""
         with self._lock:
             return (time.perf_counter() if self._started is None else self._started) - self._seconds
+
+    def leave_notice(self, message: str) -> None:
+        """Record why kernels are not cached, to be shown once, when the next one compiles."""
+        with self._lock:
+            if not self._has_had_notice:
+                self._notice, self._has_had_notice = message, True
+
+    def take_notice(self) -> str | None:
+        """Return the notice that waits to be shown, if any. The caller must show it."""
+        with self._lock:
+            notice, self._notice = self._notice, None
+            return notice
 
     @contextmanager
     def watched(self, on_start: Callable[[], None]) -> Iterator[None]:

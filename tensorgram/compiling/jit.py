@@ -19,8 +19,8 @@ import numba
 from numba.core import event
 from numba.core.registry import CPUDispatcher
 
-from tensorgram.compiling.cache import KernelCache
-from tensorgram.compiling.clock import COMPILE_CLOCK
+from tensorgram import cgroups
+from tensorgram.compiling.clock import COMPILE_CLOCK, NO_CACHE_FOLDER
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -32,11 +32,15 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls."""
     compiled: Any = numba.jit(nogil=True, **_OPTIONS)(function)
     try:
-        compiled._cache = KernelCache(function)  # where `cache=True` puts Numba's own
+        from tensorgram.compiling.cache import attach_cache
+
+        attach_cache(compiled, function)
     except (RuntimeError, OSError):  # no folder is writable, as in some containers
-        warnings.warn(
-            "Kernels are compiled anew in each run. Set NUMBA_CACHE_DIR to a writable folder.",
-            stacklevel=1,  # one place, so that Python shows it once
+        COMPILE_CLOCK.leave_notice(NO_CACHE_FOLDER)
+    except (ImportError, AttributeError, TypeError):  # the cache uses private names of Numba
+        COMPILE_CLOCK.leave_notice(
+            f"Kernels are compiled anew in each run, because Tensorgram cannot use the cache of "
+            f"Numba {numba.__version__}. Upgrade Tensorgram, or install an older Numba."
         )
     return compiled
 
@@ -66,6 +70,8 @@ class _CompileListener(event.Listener):
             self._was_collecting = gc.isenabled()
             gc.disable()  # it would walk the compiler's many objects again and again
             COMPILE_CLOCK.start()
+            if notice := COMPILE_CLOCK.take_notice():  # no watcher has shown it
+                warnings.warn(notice, stacklevel=1)
 
     def on_end(self, ended: event.Event) -> None:
         if ended.data is self._outermost:
@@ -86,10 +92,17 @@ def working_time() -> float:
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
+#: Read once, since `thread_count` is asked for every batch.
+_core_quota = cache(cgroups.core_quota)
+
+
 def available_cores() -> int:
+    """Return the number of cores that this process may use, within its container's CPU quota."""
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    return min(cores, _core_quota() or cores)
 
 
 def thread_count() -> int:
@@ -142,7 +155,7 @@ def streamed(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Res
 
 
 def ahead_of_time(results: Iterator[Result]) -> Iterator[Result]:
-    """Make each result, none of which may be None, while the caller works on the one before."""
+    """Yield `results`, making the next in a thread while the caller works. A None ends them."""
     context = copy_context()
 
     def make() -> Result | None:

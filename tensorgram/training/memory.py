@@ -1,10 +1,8 @@
 """How much memory this process can take: on the machine, in its container, and within memory=."""
 
-from contextlib import suppress
-from pathlib import Path
-
 import psutil
 
+from tensorgram import cgroups
 from tensorgram.corpus import batches
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
@@ -15,18 +13,6 @@ from tensorgram.settings import Settings
 _PROGRAM_BYTES, _ENCODER_BYTES = 520 << 20, 1000 << 20
 _WORD_BYTES, _SHARD_CELL_BYTES = 900, 28
 _LEAST_ROOM = 32 << 20
-
-#: For cgroup v2 and v1: the folder, the files of the limit and of the use, and the counters in
-#: memory.stat of the cached files, which count as used but give way.
-_CGROUPS = (
-    (".", "memory.max", "memory.current", ("active_file", "inactive_file")),
-    (
-        "memory",
-        "memory.limit_in_bytes",
-        "memory.usage_in_bytes",
-        ("total_active_file", "total_inactive_file"),
-    ),
-)
 
 
 def room_within(settings: Settings, corpus: Corpus, cells: int) -> int:
@@ -44,13 +30,7 @@ def room_within(settings: Settings, corpus: Corpus, cells: int) -> int:
     return room
 
 
-def available_bytes(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
-    free = psutil.virtual_memory().available
-    for name, limit_file, use_file, cache_counters in _CGROUPS:
-        with suppress(OSError, ValueError):  # no such cgroup, or its limit is "max"
-            folder = cgroups / name
-            limit, used = (int((folder / file).read_text()) for file in (limit_file, use_file))
-            counters = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-            cached = sum(int(counters.get(counter, 0)) for counter in cache_counters)
-            free = min(free, max(0, limit - used + cached))
-    return free
+def available_bytes() -> int:
+    """Return the memory that is free both on the machine and under the control groups' limits."""
+    on_machine, under_limits = psutil.virtual_memory().available, cgroups.free_bytes()
+    return on_machine if under_limits is None else min(on_machine, under_limits)

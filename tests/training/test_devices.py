@@ -101,21 +101,3 @@ def test_a_single_pair_that_does_not_fit_is_named(monkeypatch, estimator):
     limit_batches(monkeypatch, 0)
     with pytest.raises(TensorgramError, match="out of memory on the pair in line 2. Lower b"):
         Aligner.train(["", "a"], ["", "x"], estimator=estimator, backend="numba")
-
-
-@pytest.mark.parametrize(
-    ("folder", "limit", "use", "prefix"),
-    [
-        (".", "memory.max", "memory.current", ""),
-        ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
-    ],
-)
-def test_free_memory_is_what_the_container_has_left(tmp_path, folder, limit, use, prefix):
-    cgroup = tmp_path / folder
-    cgroup.mkdir(exist_ok=True)
-    (cgroup / use).write_text("700\n")
-    (cgroup / "memory.stat").write_text(f"anon 650\n{prefix}inactive_file 50\n")
-    (cgroup / limit).write_text("1000\n")
-    assert devices.available_bytes(tmp_path) == 350
-    (cgroup / limit).write_text("max\n")
-    assert devices.available_bytes(tmp_path) > 1000
