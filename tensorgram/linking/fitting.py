@@ -42,10 +42,10 @@ class Plan:
 
 
 def gold_grid(gold: MarkedLinks, n: int, m: int) -> Float[Tensor, "1 n m"]:
-    grid = torch.zeros(1, n, m)
+    grid = torch.zeros(1, n, m, device="cpu")
     for links, label in ((gold.possible, POSSIBLE), (gold.sure, SURE)):
         if links:
-            grid[0][tuple(torch.tensor(list(links)).T)] = label
+            grid[0][tuple(torch.tensor(list(links), device="cpu").T)] = label
     return grid
 
 

@@ -81,7 +81,9 @@ class _Habits(nn.Module):
     ) -> Float[Tensor, "batch n channels"]:
         vectors = features[VECTOR].float()
         if torch.is_grad_enabled():  # the mask is drawn on the CPU, so one seed serves any device
-            vectors = vectors * dropout(torch.ones(vectors.shape), _DROPOUT).to(vectors)
+            vectors = vectors * dropout(torch.ones(vectors.shape, device="cpu"), _DROPOUT).to(
+                vectors
+            )
         both = _GAIN * (vectors @ self.weight[axis] + self.bias[axis] / 2)
         in_source, in_target = both.chunk(2, dim=2)
         return in_source.where(features[IS_SOURCE][..., None] > 0, in_target)

@@ -28,7 +28,7 @@ class Encoding:
     def reader(self, work: Workspace, progress: Progress = SILENT) -> Reader:
         """On a CPU, it tells how long the corpus will take."""
         self.encoder.speed_up(work.device)
-        reader = Reader(self.encoder, work.corpus, self.recipe.constants)
+        reader = Reader(self.encoder, work.corpus, self.recipe.constants, progress)
         if work.device.type == "cpu" and progress is not SILENT:
             workers = work.ranks.size * (thread_count() if work.uses_twins else 1)
             seconds = _OVERHEAD * reader.seconds_a_subword() * reader.subword_count() / workers

@@ -52,7 +52,7 @@ class PackedWeights:
         self, rows: Int[Tensor, "rows inputs"], scales: Float[Tensor, "rows"]
     ) -> Float[Tensor, "rows outputs"]:
         """Scaled by both matrices' scales, with the bias."""
-        out = torch.empty(len(rows), len(self._arrays[-1]), dtype=torch.float32)
+        out = rows.new_empty(len(rows), len(self._arrays[-1]), dtype=torch.float32)
         _multiply(rows.numpy().view(np.uint16), scales.numpy(), *self._arrays, out.numpy())
         return out
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from tensorgram.device import to_device
+from tensorgram.device import happened, to_device
 from tensorgram.evidence.encoder.cpu_layers import CpuLayers, has_twin
 from tensorgram.storage import Arrays
 
@@ -39,7 +39,10 @@ class Identity(NamedTuple):
 
 
 class Encoder:
-    """`speed_up` readies it for a run, and `exactly` for tuning."""
+    """The first layers of a pretrained model, with its tokenizer.
+
+    It starts in float32 on the CPU. `speed_up` readies it for a run, and `exactly` for tuning.
+    """
 
     def __init__(self, identity: Identity, model: Any, tokenizer: "Tokenizer", window: int) -> None:
         self.identity, self.model, self.tokenizer = identity, model, tokenizer
@@ -57,7 +60,7 @@ class Encoder:
         self._padding = getattr(model.config, "pad_token_id", None) or 0
 
     def tunable(self) -> dict[str, nn.Parameter]:
-        """All but the embeddings, of which gold would reach only a few."""
+        """Return the weights to tune: all but the embeddings, few of which gold would reach."""
         tables = {m.weight for m in self.model.modules() if isinstance(m, nn.Embedding)}
         return {name: part for name, part in self.model.named_parameters() if part not in tables}
 
@@ -65,7 +68,7 @@ class Encoder:
         return {name: part.detach().cpu().half().numpy() for name, part in self.tunable().items()}
 
     def load_tuned(self, weights: Arrays) -> None:
-        """Raises ValueError for the weights of another model."""
+        """Take over `tuned_weights`. Raises ValueError if they are those of another model."""
         parts = self.tunable()
         if {k: tuple(v.shape) for k, v in parts.items()} != {
             k: v.shape for k, v in weights.items()
@@ -81,7 +84,7 @@ class Encoder:
 
     @torch.no_grad()
     def speed_up(self, device: torch.device) -> None:
-        """Half precision on a GPU and 8-bit products on a CPU, where a trial shows them sound."""
+        """Use half precision on a GPU or 8-bit products on a CPU, if a trial shows them sound."""
         with _SPEEDING_UP:
             if not (self._is_sped_up and device == self.device):
                 self.exactly(device)
@@ -91,7 +94,7 @@ class Encoder:
 
     def trial_vectors(self) -> Float[Tensor, "subwords 2 size"]:
         ids = self.tokenizer.encode(_TRIAL, add_special_tokens=False).ids
-        return self.vectors([np.array(ids, np.int32)])
+        return self._vectors([np.array(ids, np.int32)], self.precision)
 
     def _try_quicker_numbers(self) -> bool:
         expected = self.trial_vectors()
@@ -108,32 +111,48 @@ class Encoder:
         return bool(agreement.min() >= _LEAST_AGREEMENT)
 
     def vectors(self, sentences: Sequence[Ids]) -> Float[Tensor, "subwords 2 size"]:
-        """The sentences' subwords end to end, from the last layer and from the middle one."""
+        """Return each subword's vectors from the last and the middle layer, sentence by sentence.
+
+        If the quicker number type overflows, as float16 does in T5, float32 does the work again.
+        """
+        vectors = self._vectors(sentences, self.precision)
+        if self.precision != "float32" and happened(unusable(vectors)):
+            return self._vectors(sentences, "float32")
+        return vectors
+
+    def _vectors(
+        self, sentences: Sequence[Ids], precision: str
+    ) -> Float[Tensor, "subwords 2 size"]:
         pieces: dict[bytes, int] = {}  # equal sentences are encoded once
         wanted = [
             (pieces.setdefault(ids[start : start + self._window].tobytes(), len(pieces)), *kept)
             for ids in sentences
             for start, *kept in windows(len(ids), self._window)
         ]
-        encoded, firsts = self._encode([np.frombuffer(piece, np.int32) for piece in pieces])
+        encoded, firsts = self._encode(
+            [np.frombuffer(piece, np.int32) for piece in pieces], precision
+        )
         rows = [firsts[piece] + np.arange(start, stop) for piece, start, stop in wanted]
         return encoded.index_select(0, to_device(np.concatenate(rows), self.device))
 
-    def _encode(self, pieces: list[Ids]) -> tuple[Float[Tensor, "rows 2 size"], list[int]]:
-        """With the row of each piece's first subword."""
+    def _encode(
+        self, pieces: list[Ids], precision: str
+    ) -> tuple[Float[Tensor, "rows 2 size"], list[int]]:
+        """Return the vectors, and for each piece the row at which its subwords start."""
+        twin = self._twin if precision == "int8" else None
         marked = [[*self._before, *piece.tolist(), *self._after] for piece in pieces]
         outputs, firsts, rows = [], [0] * len(pieces), 0
         for group in self._groups([len(ids) for ids in marked]):
             sentences = [marked[number] for number in group]
-            states = self._twin.states(sentences) if self._twin else self._states(sentences)
+            states = twin.states(sentences) if twin else self._states(sentences, precision)
             outputs.append(torch.stack([states[-1], states[self.identity.layer // 2]], 1).float())
             for number in group:
                 firsts[number] = rows + len(self._before)
-                rows += len(marked[number]) if self._twin else len(states[0]) // len(group)
+                rows += len(marked[number]) if twin else len(states[0]) // len(group)
         return torch.cat(outputs), firsts
 
     def _groups(self, lengths: list[int]) -> Iterator[list[int]]:
-        """The numbers of sentences of similar lengths."""
+        """Yield the sentences' indices in groups of similar length, each one call's worth."""
         most = _CPU_SUBWORDS if self.device.type == "cpu" else _DEVICE_SUBWORDS
         group: list[int] = []
         for number in sorted(range(len(lengths)), key=lengths.__getitem__):
@@ -143,13 +162,15 @@ class Encoder:
             group.append(number)
         yield group
 
-    def _states(self, sentences: list[list[int]]) -> list[Float[Tensor, "rows size"]]:
-        """The embeddings, then each layer's output, with the sentences padded to one length."""
+    def _states(
+        self, sentences: list[list[int]], precision: str
+    ) -> list[Float[Tensor, "rows size"]]:
+        """Return the embeddings and each layer's output, for sentences padded to one length."""
         ids = np.full((len(sentences), max(1, *map(len, sentences))), self._padding, np.int64)
         mask = np.zeros_like(ids)
         for row, sentence in enumerate(sentences):
             ids[row, : len(sentence)], mask[row, : max(1, len(sentence))] = sentence, 1
-        with torch.autocast("cuda", torch.float16, enabled=self.precision == "float16"):
+        with torch.autocast("cuda", torch.float16, enabled=precision == "float16"):
             states = self.model(
                 input_ids=to_device(ids, self.device),
                 attention_mask=to_device(mask, self.device),
@@ -158,8 +179,13 @@ class Encoder:
         return [each.flatten(0, 1) for each in states]
 
 
+def unusable(vectors: Float[Tensor, "subwords 2 size"]) -> Bool[Tensor, "subwords"]:
+    """Flag the subwords whose vectors hold NaN, or are too long for their norm to be finite."""
+    return ~vectors.detach().flatten(1).norm(dim=1).isfinite()
+
+
 def windows(length: int, window: int) -> list[tuple[int, int, int]]:
-    """Each window's start, and the range within it that is kept.
+    """Cut a long sentence into windows: return each one's start, and the range of it to keep.
 
     Windows overlap by at least half, and a subword is kept from the one whose middle is nearest.
     """

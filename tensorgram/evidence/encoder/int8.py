@@ -46,7 +46,7 @@ def quantised(
 
 def cpu_quantised(rows: Tensor) -> tuple[Tensor, Tensor]:
     """The twin of `quantised` for inputs, in one pass over memory. It adds ZERO to each number."""
-    whole, scales = torch.empty(rows.shape, dtype=torch.uint8), rows.new_empty(len(rows))
+    whole, scales = rows.new_empty(rows.shape, dtype=torch.uint8), rows.new_empty(len(rows))
     _quantise(rows.contiguous().numpy(), whole.numpy(), scales.numpy())
     return whole, scales
 
@@ -94,7 +94,7 @@ class Int8Linear:
 def _onednn_product(
     packed: Tensor, weight_scales: Tensor, bias: Tensor, rows: Tensor, scales: Tensor
 ) -> Tensor:
-    weights = packed, weight_scales, torch.zeros(len(bias), dtype=torch.int64)
+    weights = packed, weight_scales, torch.zeros_like(bias, dtype=torch.int64)
     padded = nn.functional.pad(rows, (0, 0, 0, -len(rows) % _ROW_STEP))
     sums = torch.ops.onednn.qlinear_pointwise(
         padded, 1.0, ZERO, *weights, None, 1.0, 0, torch.float32, "none", [], ""

@@ -49,7 +49,7 @@ def require_extra() -> None:
 def load_encoder(
     name: str, layer: int | None = None, revision: str | None = None, progress: Progress = SILENT
 ) -> Encoder:
-    """`name` is a folder or a Hugging Face model, taken at `revision` if that exists."""
+    """Load a folder or a Hugging Face model up to `layer`, at `revision` if that exists."""
     require_extra()
     if Path(name).is_dir():
         folder, name, revision = Path(name), str(Path(name).resolve()), None
@@ -61,7 +61,7 @@ def load_encoder(
             f"The encoder {name} lacks config.json or model.safetensors. Other kinds of weights "
             "can run code and are not read: convert them with transformers' save_pretrained."
         )
-    with _quietly():
+    with _quietly(), torch.device("cpu"):  # whatever default device the caller has set
         try:
             return _assembled(folder, name, revision, layer)
         except (TensorgramError, MemoryError):
@@ -92,7 +92,7 @@ def _is_whole(folder: Path) -> bool:
 
 
 def _snapshot(name: str, revision: str | None, progress: Progress) -> Path:
-    """The copy in Hugging Face's cache. The network is asked only if there is none."""
+    """Return the model's folder in Hugging Face's cache. It is fetched only if it is not there."""
     from huggingface_hub import snapshot_download
 
     remedy = f"Choose from none, {', '.join(ENCODERS)}, or give a folder or a Hugging Face model."
@@ -100,14 +100,8 @@ def _snapshot(name: str, revision: str | None, progress: Progress) -> Path:
         raise TensorgramError(f"The encoder {name} is not a folder. {remedy}")
     failure: Exception | None = None
     for wanted in dict.fromkeys([revision, None]):
-        with suppress(OSError, ValueError):
-            cached = Path(
-                snapshot_download(
-                    name, revision=wanted, allow_patterns=_FILES, local_files_only=True
-                )
-            )
-            if _is_whole(cached) and any((cached / file).is_file() for file in _VOCABULARIES):
-                return cached
+        if cached := _cached(name, wanted):
+            return cached
         progress.note(f"Fetching the encoder {name} from Hugging Face, once.")
         try:
             with _quietly(bars=progress is not SILENT):
@@ -119,8 +113,26 @@ def _snapshot(name: str, revision: str | None, progress: Progress) -> Path:
     ) from failure
 
 
+def _cached(name: str, revision: str | None) -> Path | None:
+    """Return the cached copy of a model, if it has all the files that loading it will read."""
+    from huggingface_hub import snapshot_download, try_to_load_from_cache
+
+    with suppress(OSError, ValueError):
+        config = try_to_load_from_cache(name, "config.json", revision=revision)
+        if not isinstance(config, str):
+            return None
+        folder = Path(config).parent
+        if all((folder / file).is_file() for file in ("model.safetensors", "tokenizer.json")):
+            return folder
+        # Other tokenizers and sharded weights have many files; this raises if one is missing.
+        snapshot_download(name, revision=revision, allow_patterns=_FILES, local_files_only=True)
+        if _is_whole(folder) and any((folder / file).is_file() for file in _VOCABULARIES):
+            return folder
+    return None
+
+
 def _model(folder: Path, name: str, layer: int | None) -> tuple[Any, int]:
-    from transformers import AutoConfig, AutoModel
+    from transformers import AutoConfig, AutoModel, AutoModelForTextEncoding
 
     config = AutoConfig.from_pretrained(folder, **_OFFLINE)
     depth = config.num_hidden_layers
@@ -133,8 +145,10 @@ def _model(folder: Path, name: str, layer: int | None) -> tuple[Any, int]:
             f"encoder.layer={layer} is not valid. {name} has layers 1 to {depth}."
         )
     config.num_hidden_layers = layer
+    # AutoModel would give T5 a decoder even where only its encoder was saved.
+    is_t5 = config.model_type in ("t5", "mt5", "umt5")
     with torch.random.fork_rng(devices=[]):  # a part that the file lacks is drawn at random
-        model, report = AutoModel.from_pretrained(
+        model, report = (AutoModelForTextEncoding if is_t5 else AutoModel).from_pretrained(
             folder,
             config=config,
             dtype=torch.float32,
@@ -144,7 +158,7 @@ def _model(folder: Path, name: str, layer: int | None) -> tuple[Any, int]:
         )
     if missing := sorted(k for k in report["missing_keys"] if not k.startswith(("pool", "decod"))):
         raise ValueError(f"its weights lack {missing[0]}")
-    if config.is_encoder_decoder:
+    if is_t5 or config.is_encoder_decoder:
         model = model.get_encoder()
     if hasattr(model, "pooler"):
         model.pooler = None
@@ -158,14 +172,28 @@ def _tokenizer(folder: Path) -> "Tokenizer":
         return Tokenizer.from_file(str(folder / "tokenizer.json"))
     from transformers import AutoTokenizer
 
+    if any(folder.glob("*.model")):
+        _require_sentencepiece(folder)
     tokenizer = AutoTokenizer.from_pretrained(folder, **_OFFLINE)
     if len(tokenizer) <= len(tokenizer.all_special_ids):
         raise ValueError("it has no tokenizer.json")
     return tokenizer.backend_tokenizer
 
 
+def _require_sentencepiece(folder: Path) -> None:
+    """Without these packages, transformers takes the file for tiktoken's and asks for that."""
+    try:
+        for package in ("sentencepiece", "google.protobuf"):
+            importlib.import_module(package)
+    except ImportError:
+        raise TensorgramError(
+            f"The encoder in {folder} has a SentencePiece model and no tokenizer.json. "
+            "To read it, run: pip install sentencepiece protobuf"
+        ) from None
+
+
 def _checksum(model: torch.nn.Module) -> str:
-    """Of the first rows of every tensor: enough to tell two models apart, wherever each lies."""
+    """Hash the start of every tensor, which is enough to tell two models apart."""
     checksum = 0
     for _, part in sorted(model.named_parameters()):
         checksum = zlib.crc32(part.flatten()[:4096].numpy().tobytes(), checksum)
@@ -174,7 +202,7 @@ def _checksum(model: torch.nn.Module) -> str:
 
 @contextmanager
 def _quietly(bars: bool = False) -> Iterator[None]:
-    """transformers would list every layer that is left out."""
+    """Silence transformers, which would list every layer that is left out."""
     from transformers.utils import logging
 
     verbosity, had_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()

@@ -10,24 +10,34 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.corpus.corpus import Corpus
-from tensorgram.device import to_device
-from tensorgram.evidence.encoder.encoder import Encoder
+from tensorgram.device import happened, to_device
+from tensorgram.errors import TensorgramError
+from tensorgram.evidence.encoder.encoder import Encoder, unusable
 from tensorgram.evidence.encoder.planes import Encoded, EncoderConstants, encoder_evidence
 from tensorgram.evidence.encoder.subwords import NOBODY, Sentence, Subwords
 from tensorgram.evidence.planes import Evidence, joined
 from tensorgram.evidence.word_shapes import SHAPE_FEATURES
+from tensorgram.progress import SILENT, Progress
 
 #: Padded subwords that are encoded and compared at once; on a CPU, what stays in its cache.
 _CPU_SUBWORDS, _DEVICE_SUBWORDS = 1 << 10, 1 << 15
+_MOST_LISTED = 100  # pairs without usable vectors; a broken encoder would list the whole corpus
 
 
 class Reader:
-    def __init__(self, encoder: Encoder, corpus: Corpus, constants: EncoderConstants) -> None:
+    def __init__(
+        self,
+        encoder: Encoder,
+        corpus: Corpus,
+        constants: EncoderConstants,
+        progress: Progress = SILENT,
+    ) -> None:
         self.encoder, self.constants = encoder, constants
+        self._lines, self._progress, self._listed = corpus.lines, progress, 0
         self._sides = [Subwords(encoder.tokenizer, side) for side in corpus.as_written]
 
     def evidence(self, pairs: Sequence[int]) -> Evidence:
-        """On the encoder's device, and differentiable in its weights."""
+        """Return these pairs' evidence on the encoder's device, differentiable in its weights."""
         sentences = [side.sentence(pair) for pair in pairs for side in self._sides]
         sizes = np.array([len(sentence.ids) for sentence in sentences]).reshape(-1, 2)
         parts = [
@@ -37,8 +47,11 @@ class Reader:
         return parts[0] if len(parts) == 1 else joined(parts)
 
     def _compared(self, pairs: Sequence[int], sentences: list[Sentence]) -> Evidence:
-        """`sentences` holds each pair's source, then its target."""
+        """Encode and compare `sentences`, which holds each pair's source, then its target."""
         vectors = self.encoder.vectors([sentence.ids for sentence in sentences])
+        if happened(broken := unusable(vectors)):
+            sentences = self._without_broken(pairs, sentences, broken.cpu().numpy())
+            vectors = vectors.masked_fill(broken[:, None, None], 0)
         if len(vectors) == 0:  # padding needs a row to point at
             vectors = vectors.new_zeros(1, *vectors.shape[1:])
         firsts = np.cumsum([0, *(len(sentence.ids) for sentence in sentences[:-1])])
@@ -49,7 +62,34 @@ class Reader:
         lengths = to_device(np.stack([n, m], axis=1), vectors.device)
         return encoder_evidence(lengths, (source, target), self.constants)
 
+    def _without_broken(
+        self, pairs: Sequence[int], sentences: list[Sentence], broken: NDArray[np.bool_]
+    ) -> list[Sentence]:
+        """Mark the pairs that have a broken subword as unreadable, and tell the user which."""
+        sizes = [len(sentence.ids) for sentence in sentences]
+        places = np.unique(np.repeat(np.arange(len(sentences)) // 2, sizes)[broken]).tolist()
+        lines = ", ".join(str(self._lines[pairs[place]] + 1) for place in places)
+        problem = (
+            f"The encoder {self.encoder.identity.name} gives NaN or infinity, even in float32, "
+            f"for {'line' if len(places) == 1 else 'lines'} {lines}."
+        )
+        if torch.is_grad_enabled() and any(
+            p.requires_grad for p in self.encoder.model.parameters()
+        ):
+            raise TensorgramError(f"{problem} It cannot be tuned. Choose another encoder.")
+        if self._listed < _MOST_LISTED:
+            self._listed += len(places)
+            ending = "" if self._listed < _MOST_LISTED else " Further such lines are not listed."
+            self._progress.warn(f"{problem} Such pairs are linked without it.{ending}")
+        return [
+            sentence._replace(owners=np.full_like(sentence.owners, NOBODY))
+            if number // 2 in places
+            else sentence
+            for number, sentence in enumerate(sentences)
+        ]
+
     def _runs(self, sizes: NDArray[np.int64]) -> Iterator[tuple[int, int]]:
+        """Yield the ranges of pairs to compare at once, given each pair's numbers of subwords."""
         most, start = _CPU_SUBWORDS if self.encoder.device.type == "cpu" else _DEVICE_SUBWORDS, 0
         while start < len(sizes):
             widths = np.maximum.accumulate(sizes[start:]).sum(axis=1)
@@ -67,7 +107,7 @@ class Reader:
         firsts: NDArray[np.int64],
         vectors: Float[Tensor, "subwords 2 size"],
     ) -> tuple[Encoded, NDArray[np.int64]]:
-        """One side of some pairs, padded, and its lengths in tokens."""
+        """Return one side of these pairs as padded tensors, and its lengths in tokens."""
         side, device = subwords.side, vectors.device
         starts, stops = (side.offsets[np.asarray(pairs) + end] for end in (0, 1))
         owners = np.full((len(pairs), max(1, *(len(each.ids) for each in sentences))), NOBODY)
@@ -91,7 +131,7 @@ class Reader:
 
     @torch.no_grad()
     def seconds_a_subword(self) -> float:
-        """Of the encoder alone on this thread, timed on made-up sentences."""
+        """Time the encoder alone on made-up sentences, on this thread."""
         size = self.encoder.tokenizer.get_vocab_size()
         sentences = list(np.random.default_rng(0).integers(size, size=(16, 32), dtype=np.int32))
         times = []

@@ -1,5 +1,6 @@
 """Cut words into an encoder's subwords. Each word of the vocabulary is cut once."""
 
+import unicodedata
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -25,20 +26,20 @@ class Sentence(NamedTuple):
 
 
 class Subwords:
-    """Of one side of a corpus."""
+    """The subwords of every word on one side of a corpus."""
 
     def __init__(self, tokenizer: "Tokenizer", side: Side) -> None:
         self.side = side
         unknown = {tokenizer.token_to_id(token) for token in _UNKNOWN}
+        added = tokenizer.get_added_tokens_decoder().items()
+        marks = {number: token.content for number, token in added if token.special}
         ids, counts, known = [np.empty(0, np.int32)], [], []
         for first in range(0, len(side.words), _WORDS_AT_ONCE):
             words = [word[:_MOST_LETTERS] for word in side.words[first : first + _WORDS_AT_ONCE]]
-            # The space tells a byte-level tokenizer that a word begins.
-            cut = [tokenizer.encode(f" {word}", add_special_tokens=False) for word in words]
-            ids.append(np.array([number for word in cut for number in word.ids], np.int32))
+            cut = [_cut(tokenizer, word, marks) for word in words]
+            ids.append(np.array([number for pieces in cut for number, _ in pieces], np.int32))
             for word, pieces in zip(words, cut, strict=True):
-                spans = zip(pieces.ids, pieces.offsets, strict=True)
-                unread = sum(stop - start for piece, (start, stop) in spans if piece in unknown)
+                unread = sum(letters for number, letters in pieces if number in unknown)
                 counts.append(len(pieces))
                 known.append(len(pieces) > 0 and 2 * unread <= len(word))
         self._ids, self.counts = np.concatenate(ids), np.array(counts, np.int64)
@@ -53,3 +54,21 @@ class Subwords:
         tokens = np.repeat(np.arange(len(words)), counts)
         places = np.arange(len(tokens)) + (self._starts[words] - counts.cumsum() + counts)[tokens]
         return Sentence(self._ids[places], np.where(self._known[words][tokens], tokens, NOBODY))
+
+
+def _cut(tokenizer: "Tokenizer", word: str, marks: dict[int, str]) -> list[tuple[int, int]]:
+    """Return the id of each of a word's subwords, and the number of letters that it stands for.
+
+    `marks` are the encoder's own tokens, such as <s>. SentencePiece finds them in ordinary text,
+    so they are cut in two and read as text.
+    """
+    text = f" {word}"  # the space tells a byte-level tokenizer that a word begins
+    found, pieces = tokenizer.encode(text, add_special_tokens=False), []
+    for number, (start, stop) in zip(found.ids, found.offsets, strict=True):
+        mark = marks.get(number)
+        if mark and mark in unicodedata.normalize("NFKC", text[start:stop]):
+            parts = [*tokenizer.model.tokenize(mark[0]), *tokenizer.model.tokenize(mark[1:])]
+            pieces += [(part.id, len(part.value)) for part in parts]
+        else:
+            pieces.append((number, stop - start))
+    return pieces
