@@ -1,6 +1,6 @@
 """Fit the scorer for an encoder's evidence to the open gold, and write it into the package.
 
-    python -m benchmarks.fit_network DATA
+    python -m recipes.fit_network DATA
 
 One network serves every encoder and corpus size, so it sees each pair in several ways. The dev gold
 is only scored. A language's AER when it is left out of the fit estimates that of an unseen one.
@@ -10,12 +10,13 @@ import random
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 
 import torch
 
 from benchmarks.corpora import TuningSet, open_sets, tuning_sets
-from benchmarks.fit_scorer import TINY_CORPORA, examples_of, ship
 from benchmarks.processes import data_folder, print_header, print_row
+from recipes.fit_scorer import TINY_CORPORA, examples_of, ship
 from tensorgram.corpus.load import corpus_from_sentences
 from tensorgram.estimators.guided.applying import Applier
 from tensorgram.estimators.guided.examples import encoder_evidence, guide_examples
@@ -28,7 +29,7 @@ from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.planes import Evidence, joined
 from tensorgram.linking import fitting
 from tensorgram.linking.fitting import Example, Plan
-from tensorgram.linking.linking import Linking, shipped_linking
+from tensorgram.linking.linking import WEIGHTS, Linking, shipped_linking
 from tensorgram.linking.links import LinkingConstants
 from tensorgram.linking.network import GridScorer
 from tensorgram.progress import SILENT
@@ -73,7 +74,7 @@ class Views:
 
 
 def _partly_read(evidence: Evidence, unread: float) -> Evidence:
-    """As if the encoder could not read that share of the target's words."""
+    """Blank the evidence of a share of the target's words, as for an unknown script."""
     if not unread:
         return evidence
     kept, spared = (
@@ -95,7 +96,7 @@ def _encoder(name: str) -> Encoder:
 
 
 def encoded(text: TuningSet, name: str, every: int) -> dict[int, Evidence]:
-    """By line."""
+    """Return an encoder's evidence for every `every`-th pair, by line number."""
     corpus = corpus_from_sentences(text.source, text.target)
     reader = Reader(_encoder(name), corpus, EncoderConstants())
     found = encoder_evidence(reader, range(0, len(corpus), every))
@@ -123,7 +124,11 @@ def untrained_examples(text: TuningSet) -> list[Example]:
 
 
 def views_of(text: TuningSet, pairs: int, varied: bool) -> list[Views]:
-    """Of the first pairs. The first guide saw the whole text, and the first encoder is MiniLM."""
+    """Return the views of the text's first `pairs` pairs.
+
+    In each, the first guide has seen the whole text, and the first encoder is MiniLM. `varied`
+    adds guides that saw only parts of the text, and lowercases a third of it.
+    """
     first, linking = text.part(slice(pairs)), shipped_linking("guide")
     guides = [_by_line(text, examples_of(text, linking))]
     lowercased = pairs // 3 if varied else 0
@@ -180,12 +185,10 @@ def _error_rates(linking: Linking, views: Sequence[Views]) -> list[str]:
     return [f"{100 * result.error_rate(CONSTANTS.threshold):.1f}" for result in results]
 
 
-def main() -> None:
-    data = data_folder(__doc__)
-    torch.set_num_threads(1)
+def main(data: Path, folder: Path = WEIGHTS) -> None:
     sets = {text.language: views_of(text, PAIRS[text.language], True) for text in open_sets(data)}
     final = fitted([views for each in sets.values() for views in each], PLAN)
-    ship("encoder", final)
+    ship("encoder", final, folder)
     print_header("gold", "AER", "without a model")
     for text in tuning_sets(data):
         print_row(
@@ -197,4 +200,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    torch.set_num_threads(1)
+    main(data_folder(__doc__))

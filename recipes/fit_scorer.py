@@ -1,12 +1,13 @@
 """Fit the guide's link scorer to the open gold, and write it into the package.
 
-    python -m benchmarks.fit_scorer DATA
+    python -m recipes.fit_scorer DATA
 
 It first fits without each language in turn and prints that language's AER, which is the fair
 estimate for a language that the scorer has not seen. The dev gold is only scored.
 """
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import torch
 
@@ -40,7 +41,7 @@ TINY_CORPORA = (1, 1, 1, 2, 2, 4, 4, 8, 8, 16, 32)  # pairs
 
 
 def examples_of(text: TuningSet, linking: Linking, with_grammar: bool = True) -> list[Example]:
-    """Train on the text, and describe its pairs that have gold."""
+    """Train the guide on the text, and return its evidence for each pair that has gold."""
     corpus, settings = corpus_from_sentences(text.source, text.target), Settings(device="cpu")
     work = workspace(corpus, settings, Ranks())
     estimator = Estimator(work, settings, SILENT, Recipe(GuideConstants(), linking))
@@ -53,7 +54,7 @@ def examples_of(text: TuningSet, linking: Linking, with_grammar: bool = True) ->
 
 
 def language_examples(text: TuningSet, linking: Linking, with_grammar: bool) -> list[Example]:
-    """From the whole corpus and from parts of it, so that the scorer relies on no size."""
+    """Return examples from the whole corpus and from parts of it, so that any size is covered."""
     pairs = PAIRS[text.language]
     examples, stop = examples_of(text, linking, with_grammar)[:pairs], len(text.gold)
     for size in (pairs // 3, *TINY_CORPORA):
@@ -76,20 +77,18 @@ def error_rate(linking: Linking, examples: Sequence[Example]) -> str:
     return f"{100 * scored.error_rate(linking.constants.threshold):.1f}"
 
 
-def ship(name: str, linking: Linking) -> None:
-    write_stored(WEIGHTS / f"{name}.json", *linking.stored(), durable=True)
+def ship(name: str, linking: Linking, folder: Path) -> None:
+    write_stored(folder / f"{name}.json", *linking.stored(), durable=True)
 
 
-def main() -> None:
-    data = data_folder(__doc__)
-    torch.set_num_threads(1)
+def main(data: Path, folder: Path = WEIGHTS) -> None:
     texts = open_sets(data)
     # The grammar's iteration needs a scorer, so a first one learns from the evidence before it.
     linking = Linking(CellScorer(INPUTS), CONSTANTS)
     linking = fitted((language_examples(text, linking, False) for text in texts), QUICK)
     sets = {text.language: language_examples(text, linking, True) for text in texts}
     final = fitted(sets.values(), PLAN)
-    ship("guide", final)
+    ship("guide", final, folder)
     print_header("gold", "AER")
     for text in tuning_sets(data):
         print_row(f"{text.language}, dev", error_rate(final, examples_of(text, final)))
@@ -99,4 +98,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    torch.set_num_threads(1)
+    main(data_folder(__doc__))

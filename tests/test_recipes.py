@@ -1,0 +1,44 @@
+"""Each recipe runs from its data to weights that load, here on a few demo pairs."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.corpora import TuningSet
+from recipes import fit_network, fit_scorer
+from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.corpus.demo import generate
+from tensorgram.evidence.encoder.loading import load_encoder
+from tensorgram.linking.linking import read_linking, shipped_linking
+from tensorgram.storage import read_stored
+
+
+def demo_set(language, seed):
+    pairs = list(generate(16, seed))
+    source, target = ([" ".join(pair[side]) for pair in pairs] for side in (0, 1))
+    gold = [MarkedLinks(*[frozenset(pair.links)] * 2) for pair in pairs]
+    return TuningSet(language, source, target, gold)
+
+
+@pytest.mark.parametrize(("recipe", "name"), [(fit_scorer, "guide"), (fit_network, "encoder")])
+def test_a_recipe_writes_weights_like_the_shipped_ones(
+    recipe, name, tmp_path, monkeypatch, capsys, tiny_encoder
+):
+    small = {
+        "open_sets": lambda data: [demo_set("cs", 0), demo_set("sv", 1)],
+        "tuning_sets": lambda data: [demo_set("es", 2)],
+        "PAIRS": {"cs": 12, "sv": 12},
+        "TINY_CORPORA": (1, 2),
+        "PLAN": replace(recipe.PLAN, epochs=1),
+        "QUICK": replace(recipe.QUICK, epochs=1),
+    }
+    for key, value in small.items():
+        monkeypatch.setattr(recipe, key, value)
+    encoder = load_encoder(tiny_encoder)
+    monkeypatch.setattr(fit_network, "_encoder", lambda name: encoder)
+
+    recipe.main(tmp_path, tmp_path)
+    fitted, shipped = read_linking(*read_stored(tmp_path / f"{name}.json")), shipped_linking(name)
+    assert fitted.stored()[0] == shipped.stored()[0]  # the same inputs, layers and thresholds
+    assert all(weight.isfinite().all() for weight in fitted.scorer.parameters())
+    assert "sv, left out" in capsys.readouterr().out
