@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tensorgram.compiling.jit import inline, kernel
 from tensorgram.translation.decoding import NBest
 from tensorgram.translation.hypergraph.graph import Hypergraph, with_edges
-from tensorgram.translation.hypergraph.model import LogLinear
+from tensorgram.translation.hypergraph.model import EdgeWeights
 from tensorgram.translation.numbering import ABSENT, Ids, Records, home_slot, offsets_of
 
 _LINKS = ("edge", "pivot", "next", "left", "right", "words", "edges")
@@ -38,7 +38,7 @@ class _Forest(NamedTuple):
     seen: NDArray[np.int64]  # a hash set of (node, string); 0 is empty
 
 
-def best_translations(graph: Hypergraph, model: LogLinear, count: int) -> NBest:
+def best_translations(graph: Hypergraph, model: EdgeWeights, count: int) -> NBest:
     """Up to `count` distinct translations, each by its best derivation. The graph is not empty."""
     rules = model.rules
     found, words, edges = _best_derivations(graph, model, count)
@@ -58,7 +58,7 @@ def best_translations(graph: Hypergraph, model: LogLinear, count: int) -> NBest:
     )
 
 
-def best_part(graph: Hypergraph, model: LogLinear, count: int) -> Hypergraph:
+def best_part(graph: Hypergraph, model: EdgeWeights, count: int) -> Hypergraph:
     """The edges that `best_translations` uses. They may combine into further translations."""
     kept = np.zeros(len(graph.rules), np.bool_)
     kept[_best_derivations(graph, model, count)[2]] = True
@@ -66,7 +66,7 @@ def best_part(graph: Hypergraph, model: LogLinear, count: int) -> Hypergraph:
 
 
 def _best_derivations(
-    graph: Hypergraph, model: LogLinear, count: int
+    graph: Hypergraph, model: EdgeWeights, count: int
 ) -> tuple[NDArray[Any], Ids, Ids]:
     """Their records, and the words and the edges of one after another."""
     rules, scores = model.rules, model.edge_scores(graph)

@@ -21,7 +21,25 @@ def feature_names(rules: Rules, context: Sequence[str] = (LANGUAGE_MODEL,)) -> t
     return (*context, *rules.feature_names, *rules.indicator_names)
 
 
-class LogLinear:
+class EdgeWeights:
+    """The score of every rule and edge under one set of weights."""
+
+    def __init__(self, rules: Rules, weights: NDArray[np.float64]) -> None:
+        self.rules = rules
+        sparse = len(weights) - len(rules.indicator_names)
+        dense = sparse - len(rules.feature_names)
+        self.context_weights = weights[:dense]
+        self.rule_scores = np.einsum("rf,f->r", rules.features, weights[dense:sparse])
+        self.rule_scores += np.append(weights[sparse:], 0.0)[rules.indicators]
+
+    def edge_scores(self, graph: Hypergraph) -> NDArray[np.float64]:
+        scores = self.rule_scores[graph.rules]
+        for column in range(graph.values.shape[1]):
+            scores += self.context_weights[column] * graph.values[:, column].astype(np.float64)
+        return scores
+
+
+class LogLinear(EdgeWeights):
     """Rules and a language model under one set of weights."""
 
     def __init__(
@@ -32,19 +50,15 @@ class LogLinear:
         weights: NDArray[np.float64],
         table_limit: int,
     ) -> None:
-        self.rules, self.lm = rules, lm
-        sparse = len(weights) - len(rules.indicator_names)
-        dense = sparse - len(rules.feature_names)
-        self.context_weights, self.lm_weight = weights[:dense], float(weights[0])
-        self.rule_scores = np.einsum("rf,f->r", rules.features, weights[dense:sparse])
-        self.rule_scores += np.append(weights[sparse:], 0.0)[rules.indicators]
+        super().__init__(rules, weights)
+        self.lm, self.lm_weight = lm, float(weights[0])
         #: What the language model is expected to add to each rule's score.
         self.rule_hopes = self.lm_weight * lm_estimates.astype(np.float64)
         self._ranked = best_first(self.rule_scores + self.rule_hopes, rules.groups)
         self._group_sizes = np.minimum(np.diff(rules.groups), table_limit)
 
     def unbundle(self, graph: Hypergraph) -> Hypergraph:
-        """An edge for each of a group's `table_limit` most promising rules."""
+        """Replace each edge of a group of rules by edges for its `table_limit` best rules."""
         sizes = self._group_sizes[graph.rules]
         edges = np.repeat(np.arange(len(sizes)), sizes)
         arities = np.diff(graph.tail_offsets)[edges]
@@ -56,9 +70,3 @@ class LogLinear:
             graph.values[edges],
             graph.names,
         )
-
-    def edge_scores(self, graph: Hypergraph) -> NDArray[np.float64]:
-        scores = self.rule_scores[graph.rules]
-        for column in range(graph.values.shape[1]):
-            scores += self.context_weights[column] * graph.values[:, column].astype(np.float64)
-        return scores

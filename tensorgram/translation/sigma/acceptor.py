@@ -20,13 +20,19 @@ class Arc(NamedTuple):
 
 
 class Acceptor(NamedTuple):
-    """It starts in state 0, and may be ambiguous or cyclic. Scores are logarithms of weights."""
+    """A weighted automaton over words. It starts in state 0, and may be ambiguous or cyclic.
+
+    arcs: each is `(state, word, next state)` or `(state, word, next state, score)`.
+    finals: the score of ending in each final state.
+
+    Scores are logarithms of weights, and add up along a path.
+    """
 
     arcs: Sequence[Arc]
-    finals: Mapping[int, float]  # the score of ending in each final state
+    finals: Mapping[int, float]
 
     def most_words(self) -> int | None:
-        """The arcs on its longest path, or None if it has a cycle."""
+        """Return the number of arcs on its longest path, or None if it has a cycle."""
         sources = defaultdict(list)
         for arc in self.arcs:
             sources[arc.target].append(arc.source)
@@ -45,7 +51,10 @@ def sentence_acceptor(words: Sequence[str]) -> Acceptor:
 
 
 def target_automaton(acceptor: Acceptor, spelling: Spelling, words: list[str]) -> TargetAutomaton:
-    """With one feature, the score. `words` are those of the graph's rules."""
+    """Convert an acceptor to the arrays that the intersection reads, with its score as the feature.
+
+    `words` is the vocabulary of the grammar's rules; arcs of other words are left out.
+    """
     cells = spelling.cells_of(word_ids((arc.word for arc in acceptor.arcs), words)).tolist()
     # Nothing precedes BEGIN or follows END, so any state will do on their far sides.
     rows = [(BEGIN, 0, 0, 0.0), *((END, state, 0, end) for state, end in acceptor.finals.items())]
