@@ -5,6 +5,8 @@ import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parent.parent
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
@@ -12,8 +14,30 @@ MODULES = {
 }
 
 
+def exports(package):
+    """The module that each name of a package's __init__.py comes from."""
+    tree = ast.parse(MODULES[f"{package}.__init__"].read_text(encoding="utf-8"))
+    return {
+        f"{package}.{alias.asname or alias.name}": node.module
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+    }
+
+
+HOMES = {
+    name: home
+    for module in MODULES
+    if module.endswith(".__init__")
+    for name, home in exports(module.removesuffix(".__init__")).items()
+}
+
+
 def imported_by(path):
-    """Anywhere in the file: in functions and for type checking too."""
+    """The modules that a file uses, in functions and for type checking too.
+
+    A name that a package exports, as in `from tensorgram import Aligner`, counts as its module.
+    """
     names = set()
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
@@ -21,7 +45,22 @@ def imported_by(path):
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
             names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-    return names & set(MODULES)
+        elif isinstance(node, ast.Attribute):
+            names.add(ast.unparse(node))
+    return {HOMES.get(name, name) for name in names} & set(MODULES)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from tensorgram import SBITG",
+        "import tensorgram; tensorgram.SBITG",
+        "def late():\n    from tensorgram.charts import distributions",
+    ],
+)
+def test_each_way_to_import_is_seen(tmp_path, code):
+    (tmp_path / "user.py").write_text(code)
+    assert imported_by(tmp_path / "user.py") == {"tensorgram.charts.distributions"}
 
 
 def test_each_folder_imports_only_what_the_page_allows():

@@ -29,10 +29,18 @@ from tests.training.test_devices import check_close
 STORED = Path(__file__).parent / "stored"
 
 
+def stored_model(version, name):
+    folder = STORED / f"format-{version}" / name
+    is_source_package = (STORED.parents[2] / "PKG-INFO").is_file()
+    if is_source_package and version == 1 and name.endswith("guided"):
+        pytest.skip("the source package leaves out these weights")
+    return folder
+
+
 @pytest.mark.parametrize("backend", ["numba", "torch"])
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_model_gives_its_recorded_results(version, grammar, estimator, backend):
-    folder = STORED / f"format-{version}" / f"{grammar}-{estimator}"
+    folder = stored_model(version, f"{grammar}-{estimator}")
     check_recorded(folder, Aligner.load(folder, device="cpu", backend=backend))
 
 
@@ -55,7 +63,7 @@ def check_recorded(folder, aligner):
 
 
 def test_a_model_of_format_1_can_be_saved_in_todays(tmp_path, estimator):
-    old = Aligner.load(STORED / "format-1" / f"sbltg-{estimator}")
+    old = Aligner.load(stored_model(1, f"sbltg-{estimator}"))
     old.save(tmp_path)
     text = ["le chat voit le Zanzibar ."], ["the cat sees the Zanzibar ."]
     assert Aligner.load(tmp_path).align(*text) == old.align(*text)
@@ -78,10 +86,10 @@ def test_a_large_corpus_goes_on_with_the_passes_of_its_format(tmp_path, name):
 def test_a_stored_checkpoint_goes_on_to_its_recorded_results(
     monkeypatch, tmp_path, version, estimator
 ):
-    stored = STORED / f"format-{version}"
-    folder = shutil.copytree(stored / f"checkpoint-{estimator}", tmp_path / "checkpoint")
     # A checkpoint holds no scorer, so give the run the one that its release shipped.
-    model, notes = load_model(stored / "sbltg-guided"), Notes()
+    model, notes = load_model(stored_model(version, "sbltg-guided")), Notes()
+    stored = STORED / f"format-{version}" / f"checkpoint-{estimator}"
+    folder = shutil.copytree(stored, tmp_path / "checkpoint")
     recipe = read_recipe(model.constants, model.tables)
     monkeypatch.setattr(training, "shipped_recipe", lambda: recipe)
     settings = Settings(estimator=estimator, device="cpu")

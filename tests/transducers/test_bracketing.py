@@ -1,7 +1,6 @@
 """The general parser beside the bracketing charts' torch definition, which compiles nothing."""
 
 import math
-from pathlib import Path
 
 import pytest
 import torch
@@ -9,8 +8,8 @@ import torch
 from tensorgram import SBITG, SBLTG, Aligner, TensorgramError
 from tensorgram.corpus.demo import generate
 from tensorgram.transducers import ITG, LTG
+from tests.estimators.test_stored_models import stored_model
 
-STORED = Path(__file__).parent.parent / "estimators" / "stored" / "format-1"
 CLASSES = {"sbltg": LTG, "sbitg": ITG}
 #: The bodies of the charts' pair, source, target and structural rules, as docs/library.md has them.
 BODIES = {
@@ -42,7 +41,7 @@ def chart(grammar, flat, n, m, **options):
 
 
 def stored(grammar, estimator):
-    return Aligner.load(STORED / f"{grammar}-{estimator}", device="cpu")
+    return Aligner.load(stored_model(1, f"{grammar}-{estimator}"), device="cpu")
 
 
 def short_training_pairs():
