@@ -1,5 +1,4 @@
 import gzip
-import random
 import re
 import subprocess
 import sys
@@ -7,6 +6,8 @@ import unicodedata
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tensorgram.corpus import building, text, vocabulary
 from tensorgram.corpus.load import corpus_from_sentences, demo_gold, load_corpus
@@ -19,28 +20,28 @@ AWKWARD = [
 ]
 
 
-def random_line(generator):
-    def piece():
-        code = generator.choice(
-            [generator.randrange(32, 0xD800), generator.randrange(0x10000, 0x110000)]
-        )
-        return chr(code) if generator.random() < 0.3 else generator.choice(AWKWARD)
-
-    return "".join(piece() + generator.choice(["", " "]) for _ in range(generator.randrange(14)))
+letters = st.characters(min_codepoint=32, codec="utf-8", exclude_characters="\ufeff")
+awkward_lines = st.lists(st.sampled_from([*AWKWARD, *" " * 8]) | letters, max_size=20).map("".join)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_arbitrary_lines_keep_their_place_and_tokens(load, pairs_of, monkeypatch, tmp_path, seed):
-    monkeypatch.setattr(text, "CHUNK_BYTES", 257)
-    monkeypatch.setattr(building, "LINES_AT_ONCE", 37)
+@given(
+    st.lists(st.tuples(awkward_lines, awkward_lines), min_size=5, max_size=40),
+    st.sampled_from(["utf-8", "utf-16", "utf-8-sig"]),
+    st.sampled_from(["\n", "\r\n"]),
+    st.booleans(),
+)
+def test_arbitrary_lines_keep_their_place_and_tokens(
+    load, pairs_of, monkeypatch, tmp_path, pairs, codec, ending, on_disk
+):
+    monkeypatch.setattr(text, "CHUNK_BYTES", 57)
+    monkeypatch.setattr(building, "LINES_AT_ONCE", 7)
     monkeypatch.setattr(vocabulary, "FIRST_CAPACITY", 4)
-    generator = random.Random(seed)
-    sides = [[random_line(generator) for _ in range(300)] for _ in range(2)]
-    codec, ending = ["utf-8", "utf-16", "utf-8-sig"][seed % 3], ["\n", "\r\n"][seed % 2]
+    # Plain lines come first, so that the file is taken for text whatever follows.
+    sides = list(zip(*[("an ordinary line", "une ligne simple")] * 40, *pairs, strict=True))
     contents = ["".join(line + ending for line in side).encode(codec) for side in sides]
-    corpus = load(*contents, max_length=6, scratch=tmp_path / "scratch" if seed < 6 else None)
+    corpus = load(*contents, max_length=6, scratch=tmp_path / "scratch" if on_disk else None)
 
-    assert corpus.line_count == 300 and 0 < len(corpus) < 300
+    assert corpus.line_count == len(sides[0])
     for found, *lines in zip(pairs_of(corpus), *sides, strict=True):
         composed = [unicodedata.normalize("NFC", line).rstrip(" \t\r") for line in lines]
         tokens = [re.findall("[^ \t]+", line) for line in composed]

@@ -1,9 +1,10 @@
-import random
 import unicodedata
 from itertools import islice
 
 import pytest
 import regex
+from hypothesis import given
+from hypothesis import strategies as st
 from sacremoses import MosesTokenizer
 
 from tensorgram.corpus.spans import token_spans, tokens_of
@@ -121,14 +122,15 @@ PIECES += [
 ]
 
 
-def random_lines(seed):
-    dice = random.Random(seed)
-    return ["".join(dice.choices(PIECES, k=dice.randint(1, 14))) for _ in range(400)]
+awkward_lines = st.lists(
+    st.lists(st.sampled_from(PIECES), min_size=1, max_size=14).map("".join), min_size=10
+)
 
 
-def test_no_cut_falls_inside_a_grapheme_or_at_a_joiner(rules):
+@given(lines=awkward_lines)
+def test_no_cut_falls_inside_a_grapheme_or_at_a_joiner(rules, lines):
     tokeniser = Tokeniser("fr", rules=rules)
-    for line in random_lines(0):
+    for line in lines:
         spans, allowed = (
             token_spans(line, tokeniser),
             {m.end() for m in regex.finditer(r"\X", line)},
@@ -140,11 +142,12 @@ def test_no_cut_falls_inside_a_grapheme_or_at_a_joiner(rules):
 
 
 @pytest.mark.parametrize("rules", ["words", "graphemes", "moses", None])
-def test_a_span_holds_its_token_as_it_was_written(rules):
+@given(lines=awkward_lines)
+def test_a_span_holds_its_token_as_it_was_written(rules, lines):
     if rules == "words":
         pytest.importorskip("icu4py")
     tokeniser = rules and Tokeniser("en", rules=rules)
-    for line in random_lines(1):
+    for line in lines:
         if rules == "moses":  # it cuts between a letter and its accents, and joins over controls
             line = regex.sub(r"\u0323\u0301|\x07", "", line)
         written = [line[start:stop] for start, stop in token_spans(line, tokeniser)]

@@ -1,7 +1,8 @@
 import gzip
-import random
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tensorgram import TensorgramError
 from tensorgram.transducers import ITG, LTG, Biterminal, Rule
@@ -68,21 +69,18 @@ def test_a_round_trip_keeps_every_digit(kind, seed):
     assert type(grammar).from_text(str(grammar)) == grammar
 
 
-def test_odd_words_and_names_stay_text(tmp_path):
-    pieces = [
-        *'/"#:<>[]\\%ε→->= \t\r\n\0\x1e\x85\xa0\u2028\u0301\u0338\ufeff\ud800e猫😀',
-        "->",
-        "1",
-    ]
-    rng = random.Random(0)
+PIECES = [*'/"#:<>[]\\%ε→->= \t\r\n\0\x1e\x85\xa0\u2028\u0301\u0338\ufeff\ud800e猫😀', "->", "1"]
+odd = st.lists(st.sampled_from(PIECES), min_size=1, max_size=3).map("".join)
 
-    def odd():
-        return "".join(rng.choices(pieces, k=rng.randint(1, 3)))
 
-    rules = []
-    for _ in range(1500):
-        head, pair = odd(), Biterminal([odd()], [odd() for _ in range(rng.randint(0, 2))])
-        rules.append(Rule(head, [pair, head, pair], inverted=rng.random() < 0.5))
+@st.composite
+def odd_rules(draw):
+    head, pair = draw(odd), Biterminal([draw(odd)], draw(st.lists(odd, max_size=2)))
+    return Rule(head, [pair, head, pair], inverted=draw(st.booleans()))
+
+
+@given(st.lists(odd_rules(), min_size=20))
+def test_odd_words_and_names_stay_text(tmp_path, rules):
     grammar = ITG(rules, start=rules[-1].head)
     grammar.save(tmp_path / "odd")
     assert ITG.load(tmp_path / "odd").rules == grammar.rules

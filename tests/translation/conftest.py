@@ -20,7 +20,18 @@ def links_of():
 
 
 @pytest.fixture(scope="session")
-def random_bitext(links_of):
+def bitext_of(links_of):
+    """Builds a linked corpus from (source words, target words, links)."""
+
+    def build(pairs):
+        sources, targets, links = zip(*pairs, strict=True)
+        return LinkedBitext(number_words(sources), number_words(targets), links_of(links))
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def random_bitext(bitext_of):
     """Sentences over a few words, with sparse, crossing and many-to-many links."""
 
     def build(seed, pairs=30, longest=10):
@@ -36,8 +47,8 @@ def random_bitext(links_of):
             }
             for source, target in zip(sources, targets, strict=True)
         ]
-        bitext = LinkedBitext(number_words(sources), number_words(targets), links_of(links))
-        return bitext, list(zip(sources, targets, links, strict=True))
+        linked = list(zip(sources, targets, links, strict=True))
+        return bitext_of(linked), linked
 
     return build
 

@@ -3,6 +3,8 @@ from functools import cache
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tensorgram.translation.lm.automaton import build_automaton, sentence_score
 from tensorgram.translation.lm.kneser_ney import estimate
@@ -12,6 +14,7 @@ from tensorgram.translation.phrase.decoder import PhraseDecoder
 from tensorgram.translation.phrase.features import INITIAL_WEIGHTS
 from tensorgram.translation.settings import LONGEST_PIECE, SearchSettings
 from tensorgram.translation.tables.phrase_table import PhraseTable
+from tests.strategies import seeds
 
 WEIGHTS = np.array(list(INITIAL_WEIGHTS.values()))
 
@@ -76,10 +79,9 @@ class Model:
         return extend(set(range(len(sentence))), (0, 0), np.zeros(6), (), np.zeros(13), 0)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_without_pruning_the_search_is_exhaustive(seed):
-    model, limit = Model(seed), [0, 2, 3, 6][seed % 4]
-    sentence = "".join(random.Random(seed).choices("aabbccd", k=5 if limit > 3 else 6))
+@given(st.text("abcd", min_size=3, max_size=6), st.sampled_from([0, 2, 3, 6]), seeds)
+def test_without_pruning_the_search_is_exhaustive(text, limit, seed):
+    model, sentence = Model(seed), text[:5] if limit > 3 else text
     weights = WEIGHTS + np.random.default_rng(seed).normal(0, 0.4, len(WEIGHTS))
     best = {}
     for words, features, copied in model.derivations(sentence, limit):

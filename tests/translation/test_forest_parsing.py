@@ -7,6 +7,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.bitext import LinkedBitext
@@ -24,6 +26,7 @@ from tensorgram.translation.forest.penn import read_parses
 from tensorgram.translation.forest.projection import Projection
 from tensorgram.translation.numbering import number_words
 from tensorgram.translation.preparation import escaped
+from tests.strategies import seeds
 
 
 @pytest.fixture
@@ -141,14 +144,14 @@ def test_packing_keeps_each_trees_probability(file):
     assert sorted(found) == pytest.approx(sorted(trees.values()))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_inside_outside_equals_enumeration(seed):
-    chart, scores = random_charts(seed, [1, 6, 2, 5])
+@given(seeds, st.lists(st.integers(1, 6), min_size=1, max_size=4))
+def test_inside_outside_equals_enumeration(seed, lengths):
+    chart, scores = random_charts(seed, lengths)
     weights, probabilities = posteriors(chart, scores)
     expected = np.zeros(chart.node_count)
-    for top, catalan in zip(tops(chart), [1, 42, 1, 14], strict=True):
+    for top, length in zip(tops(chart), lengths, strict=True):
         trees = list(parses(chart, scores, top))
-        assert len(trees) == catalan
+        assert len(trees) == math.comb(2 * length - 2, length - 1) // length  # a Catalan number
         total = sum(math.exp(score) for *_, score in trees)
         for edges, nodes, score in trees:
             expected[list(nodes)] += math.exp(score) / total
@@ -156,9 +159,9 @@ def test_inside_outside_equals_enumeration(seed):
     assert probabilities[:-1] == pytest.approx(expected[:-1])
 
 
-@pytest.mark.parametrize(("seed", "nodes_per_word"), list(itertools.product(range(3), (2, 3))))
-def test_pruning_keeps_the_best_parses_that_fit(seed, nodes_per_word):
-    lengths = [8, 1, 7]
+@settings(max_examples=10)
+@given(seeds, st.lists(st.integers(1, 8), min_size=1, max_size=3), st.integers(2, 3))
+def test_pruning_keeps_the_best_parses_that_fit(seed, lengths, nodes_per_word):
     chart, scores = random_charts(seed, lengths)
     forests = pruned(chart, scores, nodes_per_word)
     for length, top, kept_top in zip(lengths, tops(chart), tops(forests), strict=True):

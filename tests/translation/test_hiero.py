@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from itertools import combinations, product
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.hiero.extraction import extract_grammar
@@ -14,6 +16,7 @@ from tensorgram.translation.hiero.rule_file import read_productions
 from tensorgram.translation.numbering import number_words
 from tensorgram.translation.tables.lexical import lexical_tables
 from tensorgram.translation.tables.phrase_table import build_phrase_table
+from tests.strategies import linked_pairs
 
 
 def rules_by_definition(source, target, links):
@@ -57,9 +60,11 @@ def table_of(grammar):
     return table
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_rules_and_counts_follow_the_definition(random_bitext, seed):
-    bitext, pairs = random_bitext(seed, longest=12)
+@settings(max_examples=15)
+@given(st.lists(linked_pairs(longest=12, fewest_links=0), min_size=2, max_size=6))
+def test_rules_and_counts_follow_the_definition(bitext_of, drawn):
+    pairs = [(list("abc"), list("ZYX"), {(0, 2), (1, 1), (2, 0)}), *drawn]  # gives two gaps
+    bitext = bitext_of(pairs)
     counts = Counter(rule for pair in pairs for rule in set(rules_by_definition(*pair)))
     of_source, of_target = defaultdict(int), defaultdict(int)
     for (source, target), count in counts.items():

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.hiero.features import COPY_FEATURES
@@ -22,6 +23,7 @@ from tensorgram.translation.lm.automaton import build_automaton, sentence_score
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.numbering import number_words
 from tensorgram.translation.settings import SearchSettings
+from tests.strategies import seeds
 
 NO_LIMITS = {"stack_size": 10_000, "pop_limit": 100_000}
 
@@ -112,7 +114,8 @@ class Case:
         return dict(zip(spelled, nbest.scores.tolist(), strict=True))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@settings(max_examples=60)
+@given(seeds)
 def test_without_limits_every_translation_gets_its_best_score(seed):
     case = Case(seed)
     expected = case.enumerate()

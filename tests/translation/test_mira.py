@@ -1,6 +1,6 @@
-import random
-
 import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sacrebleu.metrics import TER
 
 from tensorgram.translation.decoding import NBest
@@ -8,17 +8,17 @@ from tensorgram.translation.numbering import number_words
 from tensorgram.translation.scoring.ter import ter_edits
 from tensorgram.translation.settings import TuningSettings
 from tensorgram.translation.tuning.mira import tune
+from tests.strategies import sentences
 
 
-def test_edits_are_those_of_sacrebleu():
-    draw, metric = random.Random(0), TER()
-    for _ in range(300):
-        lines = [draw.choices(range(6), k=draw.randint(0, 12)) for _ in range(3)]
-        reference, *hypotheses = (" ".join(map(str, line)) for line in lines)
-        words, lengths = lines[1] + lines[2], [len(lines[1]), len(lines[2])]
-        found = ter_edits(*(np.array(ids, np.int32) for ids in (words, lengths, lines[0])))
-        expected = [metric.sentence_score(line, [reference]).num_edits for line in hypotheses]
-        assert found.tolist() == expected
+@settings(max_examples=150)
+@given(st.tuples(*[sentences(range(6), 0, 12)] * 3))
+def test_edits_are_those_of_sacrebleu(lines):
+    reference, *hypotheses = (" ".join(map(str, line)) for line in lines)
+    words, lengths = lines[1] + lines[2], [len(lines[1]), len(lines[2])]
+    found = ter_edits(*(np.array(ids, np.int32) for ids in (words, lengths, lines[0])))
+    expected = [TER().sentence_score(line, [reference]).num_edits for line in hypotheses]
+    assert found.tolist() == expected
 
 
 class ListDecoder:

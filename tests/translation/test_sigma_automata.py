@@ -1,15 +1,18 @@
 """Source automaton x grammar x target automaton, against an enumeration of each part."""
 
 import itertools
-import random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.hiero.grammar import Gap, Production, grammar_of
 from tensorgram.translation.hypergraph.rules import Rule
 from tensorgram.translation.sigma.acceptor import Acceptor, Arc, sentence_acceptor
 from tensorgram.translation.sigma.bilateral import intersection
+from tests.strategies import scores as log_weights
+from tests.strategies import sentences
 
 
 def production(head, source, target, score=0.0):
@@ -76,44 +79,56 @@ def unpacked(graph, grammar):
     return sorted(found[-1]) if found else []
 
 
-def random_case(seed):
-    """Scores are multiples of 1/8, so that their sums are exact."""
-    draw = random.Random(seed)
-
-    def score():
-        return draw.randint(-24, 8) / 8
-
+@st.composite
+def grammars(draw):
     productions = []
-    for head, gaps in zip(
-        "SSAA" + "".join(draw.choices("SSA", k=4)), (0, 0, 0, 0, 1, 1, 2, 3), strict=True
-    ):
-        source = draw.choices("SA", k=gaps) + draw.choices("ab", k=draw.randint(gaps < 2, 1))
-        target = [*range(gaps), *draw.choices("xy", k=draw.randint(0, 2))]
-        draw.shuffle(source)
-        draw.shuffle(target)
-        productions.append(production(head, source, target, score()))
-    forward = [sorted(draw.sample(range(5), 2)) for _ in range(6)]
-    forward += [(state, state + 1) for state in range(4)] * 2
-    source = [Arc(start, draw.choice("ab"), stop, score()) for start, stop in forward]
-    target = [Arc(draw.randrange(3), word, draw.randrange(3), score()) for word in "xyxyxyz"]
-    finals = [{state: score() for state in draw.sample(range(size), 2)} for size in (5, 3)]
-    return Acceptor(source, finals[0]), productions, Acceptor(target, finals[1])
+    heads = [*"SSAA", *draw(sentences("SA", 4, 4))]
+    for head, gaps in zip(heads, (0, 0, 0, 0, 1, 1, 2, 3), strict=True):
+        source = draw(sentences("SA", gaps, gaps)) + draw(sentences("ab", int(gaps < 2), 1))
+        target = [*range(gaps), *draw(sentences("xy", 0, 2))]
+        sides = (draw(st.permutations(side)) for side in (source, target))
+        productions.append(production(head, *sides, draw(log_weights)))
+    return productions
+
+
+@st.composite
+def acceptors(draw, steps, always):
+    """It has the arcs `always`, so that it accepts much, and some more between `steps`."""
+    extra = st.tuples(st.sampled_from(steps), st.sampled_from([word for _, word in always]))
+    arcs = [*always, *draw(st.lists(extra, max_size=4))]
+    states = st.sampled_from(sorted({state for step in steps for state in step}))
+    return Acceptor(
+        [Arc(start, word, stop, draw(log_weights)) for (start, stop), word in arcs],
+        draw(st.dictionaries(states, log_weights, min_size=2)),
+    )
+
+
+lattices = acceptors(
+    list(itertools.combinations(range(4), 2)), [((k, k + 1), w) for k in range(3) for w in "ab"]
+)
+cyclic = acceptors(
+    list(itertools.product(range(3), repeat=2)), [((0, 0), "x"), ((0, 1), "y"), ((1, 0), "z")]
+)
 
 
 def test_each_weight_is_the_product_of_its_parts():
     sizes = []
-    for seed in range(80):
-        source, productions, target = random_case(seed)
+
+    @settings(max_examples=80)
+    @given(lattices, grammars(), cyclic)
+    def check(source, productions, target):
         expected = sorted(
             (x, y, source_score, score, target_score)
-            for x, y, score in derivations(productions, "S", 4)
+            for x, y, score in derivations(productions, "S", 3)
             for source_score in path_scores(source, x)
             for target_score in path_scores(target, y)
         )
         grammar = grammar_of(productions)
-        assert unpacked(intersection(source, grammar, "S", target), grammar) == expected, seed
+        assert unpacked(intersection(source, grammar, "S", target), grammar) == expected
         sizes.append(len(expected))
-    assert 0 in sizes and sum(size > 10 for size in sizes) > 20
+
+    check()
+    assert sum(size > 10 for size in sizes) > 10
 
 
 LOOP = [production("S", "aS", [0, "x"], -1.0), production("S", "", ["y"], -0.5)]

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.numbering import number_words
@@ -14,6 +16,7 @@ from tensorgram.translation.tables.lexical import lexical_tables
 from tensorgram.translation.tables.moses_reader import read_tables
 from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, REORDERING_TABLE, write_tables
 from tensorgram.translation.tables.phrase_table import build_phrase_table
+from tests.strategies import linked_pairs
 
 FILES = ("source=source", "target=target", "links=links")
 
@@ -54,10 +57,10 @@ def test_the_tables_are_those_of_moses(command, data_folder, monkeypatch, tokens
         assert sorted(ours.splitlines()) == sorted(theirs.splitlines())
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_extraction_counts_every_consistent_box(random_bitext, seed):
-    bitext, pairs = random_bitext(seed)
-    expected = Counter()
+@given(st.lists(linked_pairs(longest=10, fewest_links=0), max_size=6))
+def test_extraction_counts_every_consistent_box(bitext_of, drawn):
+    pairs = [(["a"], ["W"], {(0, 0)}), ([], ["X"], set()), *drawn]
+    bitext, expected = bitext_of(pairs), Counter()
     for source, target, links in pairs:
         for f, e in product(spans(len(source)), spans(len(target))):
             touching = [(i in f, j in e) for i, j in links if i in f or j in e]
@@ -65,8 +68,8 @@ def test_extraction_counts_every_consistent_box(random_bitext, seed):
                 expected[tuple(source[f.start : f.stop]), tuple(target[e.start : e.stop])] += 1
     table = build_phrase_table(bitext, lexical_tables(bitext))
     assert {pair: table.counts[row, 2] for pair, row in rows(table).items()} == expected
-    for column, given in ((0, table.target_of), (2, table.source_of)):
-        np.testing.assert_allclose(np.bincount(given, table.scores[:, column]), 1, rtol=1e-5)
+    for column, phrases in ((0, table.target_of), (2, table.source_of)):
+        np.testing.assert_allclose(np.bincount(phrases, table.scores[:, column]), 1, rtol=1e-5)
 
 
 def test_filtering_and_reading_back_change_no_score(random_bitext, tmp_path):

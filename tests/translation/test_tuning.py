@@ -2,6 +2,8 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from sacrebleu.metrics import BLEU
 
 from tensorgram.compiling.jit import using_threads
@@ -13,6 +15,7 @@ from tensorgram.translation.tuning import expected_bleu
 from tensorgram.translation.tuning.line_search import best_step
 from tensorgram.translation.tuning.mert import tune
 from tensorgram.translation.tuning.pool import Pool
+from tests.strategies import seeds
 
 
 class ListDecoder:
@@ -56,17 +59,17 @@ class ListDecoder:
         return pool
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_line_search_finds_the_best_of_all_intervals(seed):
+@given(seeds, st.none() | st.integers(0, 3), st.sampled_from([(-1e4, 1e4), (-0.3, 0.6)]))
+def test_the_line_search_finds_the_best_of_all_intervals(seed, axis, bounds):
     decoder, random = ListDecoder(seed), np.random.default_rng(seed)
     weights = random.normal(size=4)
-    direction = np.eye(4)[seed % 4] if seed < 6 else random.normal(size=4)  # axes: parallel lines
+    direction = random.normal(size=4) if axis is None else np.eye(4)[axis]  # axes: parallel lines
     pool = decoder.pool(weights)
     scores, slopes = pool.scores(weights), pool.scores(direction)
     groups = np.split(np.arange(len(pool)), pool.offsets[1:-1])
     pairs = [(a, b) for group in groups for a, b in combinations(group, 2)]
     crossings = [(scores[a] - scores[b]) / d for a, b in pairs if (d := slopes[b] - slopes[a])]
-    low, high = (-1e4, 1e4) if seed % 3 else (-0.3, 0.6)
+    low, high = bounds
     edges = np.unique(np.round(np.clip([low, *crossings, high], low, high), 8))
     totals = [
         pool.statistics[[g[np.argmax((scores + x * slopes)[g])] for g in groups]].sum(0, np.int64)

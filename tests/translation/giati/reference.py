@@ -6,12 +6,14 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from hypothesis import strategies as st
 
 from tensorgram.translation.bitext import LinkedBitext, Links
 from tensorgram.translation.giati.decoder import GiatiDecoder
 from tensorgram.translation.giati.segmentation import linked_pairs
 from tensorgram.translation.lm.kneser_ney import estimate
 from tensorgram.translation.numbering import number_words, offsets_of
+from tests import strategies
 
 FEATURES = ("deletion_penalty", "symbol_penalty")
 
@@ -36,9 +38,12 @@ def random_pairs(seed, count=14, longest=5):
     return pairs
 
 
-def random_sentences(seed):
-    draw = random.Random(seed)
-    return [draw.choices("abcde?", [6, 6, 3, 1, 1, 1], k=length) for length in (0, 1, 2, 3, 4, 4)]
+def corpora(longest=5):
+    return st.lists(strategies.linked_pairs("abcde", "XYZ", longest), min_size=4, max_size=14)
+
+
+texts = st.lists(strategies.sentences("abcde?", 0, 4), min_size=3, max_size=6)
+orders, penalties = st.integers(1, 4), st.sampled_from([(0, 0), (1.5, -0.7)])
 
 
 def strings_of(bitext, segments):

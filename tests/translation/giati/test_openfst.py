@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 from tensorgram.translation import writing
 from tensorgram.translation.giati.decoder import symbol_features
@@ -12,10 +13,12 @@ from tests.translation.giati.reference import (
     FEATURES,
     Enumerator,
     bitext_of,
+    corpora,
     decode,
-    random_pairs,
-    random_sentences,
+    orders,
+    penalties,
     strings_of,
+    texts,
 )
 
 REASON = 'OpenFst is missing. Install it with: pip install ".[automata]"'
@@ -43,20 +46,20 @@ def shortest_path(fst, sentence):
     return tuple(best.ostring().replace("<unk>", "?").split()), -float(best.weight())
 
 
-@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("segment", [label_words, segment_by_links])
+@settings(max_examples=12)
+@given(pairs=corpora(), text=texts, order=orders, weights=penalties)
 def test_the_shortest_path_is_the_decoders_but_for_free_back_off(
-    segment, seed, tmp_path, monkeypatch
+    segment, tmp_path, monkeypatch, pairs, text, order, weights
 ):
     monkeypatch.setattr(writing, "LINES_PER_WRITE", 17)
-    pairs, order, weights = random_pairs(seed), 1 + seed % 4, (0, 0) if seed < 4 else (1.5, -0.7)
     bitext = bitext_of(pairs)
     transducer = infer(bitext, segment(bitext), order)
     enumerator = Enumerator(pairs, strings_of(bitext, segment(bitext)), order)
     fst = exported(transducer, tmp_path, weights)
     assert fst.verify()
     known = {word for source, _, _ in pairs for word in source}
-    for sentence in random_sentences(seed):
+    for sentence in text:
         sentence = [word if word in known else "?" for word in sentence]
         words, score = shortest_path(fst, sentence)
         scores = enumerator.translations(sentence, "epsilon", weights)
@@ -65,9 +68,9 @@ def test_the_shortest_path_is_the_decoders_but_for_free_back_off(
         assert score == pytest.approx(decoded, abs=1e-4) if order <= 2 else score > decoded - 1e-4
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_back_off_read_as_failure_gives_the_word_decoder(seed, tmp_path):
-    bitext = bitext_of(random_pairs(seed))
+@given(corpora(), texts)
+def test_back_off_read_as_failure_gives_the_word_decoder(tmp_path, pairs, text):
+    bitext = bitext_of(pairs)
     transducer = infer(bitext, label_words(bitext), 3)
     fst = exported(transducer, tmp_path)
 
@@ -83,7 +86,7 @@ def test_back_off_read_as_failure_gives_the_word_decoder(seed, tmp_path):
         return float(backoff.weight) + cheapest(backoff.nextstate, labels)
 
     table = fst.input_symbols()
-    for sentence in random_sentences(seed):
+    for sentence in text:
         labels = [table.find(word if table.member(word) else "<unk>") for word in sentence]
         [(_, score, _)] = decode(transducer, [sentence], always=False)
         assert cheapest(fst.start(), labels) == pytest.approx(-score, abs=1e-4)

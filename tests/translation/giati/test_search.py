@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
 
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.giati.inference import infer
@@ -11,10 +12,13 @@ from tensorgram.translation.parts import load_parts, save_parts
 from tests.translation.giati.reference import (
     Enumerator,
     bitext_of,
+    corpora,
     decode,
+    orders,
+    penalties,
     random_pairs,
-    random_sentences,
     strings_of,
+    texts,
 )
 
 
@@ -23,16 +27,15 @@ def transducer_of(pairs, order, segment=segment_by_links):
     return infer(bitext, segment(bitext), order)
 
 
-@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize(
     ("segment", "rule"),
     [(label_words, "word"), (label_words, "phrase"), (segment_by_links, "phrase")],
 )
-def test_an_unlimited_beam_finds_the_best_of_all_paths(segment, rule, seed):
-    pairs, order = random_pairs(seed), 1 + seed % 4
-    bitext, weights = bitext_of(pairs), (0, 0) if seed < 8 else (1.5, -0.7)
+@given(pairs=corpora(), text=texts, order=orders, weights=penalties)
+def test_an_unlimited_beam_finds_the_best_of_all_paths(segment, rule, pairs, text, order, weights):
+    bitext = bitext_of(pairs)
     enumerator = Enumerator(pairs, strings_of(bitext, segment(bitext)), order)
-    sentences = random_sentences(seed) + [source[:4] for source, _, _ in pairs[:3]]
+    sentences = text + [source[:4] for source, _, _ in pairs[:3]]
     found = decode(transducer_of(pairs, order, segment), sentences, weights, rule == "phrase")
     for sentence, (words, score, features) in zip(sentences, found, strict=True):
         scores = enumerator.translations(sentence, rule, weights)

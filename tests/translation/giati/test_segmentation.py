@@ -1,8 +1,8 @@
-import pytest
+from hypothesis import given
 
 from tensorgram.translation.giati.retranslation import segment_by_decoding
 from tensorgram.translation.giati.segmentation import label_words, segment_by_links
-from tests.translation.giati.reference import bitext_of, random_pairs, strings_of
+from tests.translation.giati.reference import bitext_of, corpora, strings_of
 
 
 def spelled(segment, *pairs):
@@ -30,9 +30,8 @@ def test_unlinked_words_find_a_place_and_unlinked_pairs_are_left_out():
     assert spelled(segment_by_links, *pairs) == ["a U V, b c W, d X, e Y Z, f", "h H, i I J"]
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_words_are_labelled_by_the_papers_loop(seed):
-    pairs = random_pairs(seed, 40, 8)
+@given(corpora(longest=8))
+def test_words_are_labelled_by_the_papers_loop(pairs):
     bitext, expected = bitext_of(pairs), []
     for source, target, links in pairs:
         aligned = [max((j for j, k in links if k == i), default=0) for i in range(len(target))]
@@ -46,9 +45,8 @@ def test_words_are_labelled_by_the_papers_loop(seed):
     assert strings_of(bitext, label_words(bitext)) == expected
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_segments_spell_the_pair_keep_its_links_and_cannot_be_cut(seed):
-    pairs = random_pairs(seed, 40, 8)
+@given(corpora(longest=8))
+def test_segments_spell_the_pair_keep_its_links_and_cannot_be_cut(pairs):
     bitext = bitext_of(pairs)
     strings = strings_of(bitext, segment_by_links(bitext))
     for (source, target, links), string in zip(pairs, strings, strict=True):
