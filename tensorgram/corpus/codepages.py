@@ -8,7 +8,7 @@ _OTHERS = [
     *("cp1251", "koi8-r", "cp866", "cp1253", "cp1255", "cp1256", "cp874"),
     *("cp932", "euc_jis_2004", "gb18030", "big5hkscs", "cp949"),
 ]
-_COMMONEST, _ITS_LEAD = "cp1252", 1.2
+_COMMONEST, _ITS_LEAD = "cp1252", 1.3
 _SIGN_IN_A_WORD = re.compile(r"[a-z][\x80-\x9f¢-¬¯-³µ¶¸-¾×÷][a-z]")
 
 
