@@ -13,7 +13,7 @@ from tensorgram.corpus.load import load_corpus
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.estimators.guided.training import Estimator
 from tensorgram.estimators.interface import GRAMMAR
-from tensorgram.estimators.workspace import Ranks
+from tensorgram.estimators.machine import Ranks
 from tensorgram.progress import SILENT
 from tensorgram.settings import Settings
 from tensorgram.training.devices import computing, workspace
@@ -25,7 +25,7 @@ def guided_parts(corpus: Corpus, gold: list[MarkedLinks], grammar: str) -> dict[
     work = workspace(corpus, settings, Ranks())
     estimator = Estimator(work, settings, SILENT)
     tallies: dict[str, GoldTally] = defaultdict(lambda: GoldTally(gold))
-    shard = next(work.shards())
+    shard = next(work.batcher.shards())
     rows = np.flatnonzero(corpus.lines[shard.own.pairs] < len(gold)).tolist()
 
     def measure(with_grammar: bool) -> None:
@@ -33,7 +33,7 @@ def guided_parts(corpus: Corpus, gold: list[MarkedLinks], grammar: str) -> dict[
         for batch in (shard.own[row : row + 1] for row in rows):
             decoded = linker.decode("viterbi", batch)
             planes, threshold = linker.evidence(batch)[0].planes, linker.linking.constants.threshold
-            parse = work.links.parse_links(
+            parse = work.kernels.links.parse_links(
                 decoded.nodes, work.chart.grammar.layout, *batch.shape[1:]
             )
             mean = (planes["forward"] + planes["reverse"]) / 2

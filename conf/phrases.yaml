@@ -2,6 +2,4 @@
 defaults:
   - phrases_schema
   - run_folder
-  - linked_corpus_keys
-  - thread_keys
   - _self_

@@ -21,7 +21,7 @@ from tensorgram.corpus.load import corpus_from_sentences
 from tensorgram.estimators.guided.applying import Applier
 from tensorgram.estimators.guided.examples import encoder_evidence, guide_examples
 from tensorgram.estimators.guided.recipe import untrained_model
-from tensorgram.estimators.workspace import Ranks
+from tensorgram.estimators.machine import Ranks
 from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.evidence.encoder.planes import FEATURES, EncoderConstants

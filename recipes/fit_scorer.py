@@ -18,7 +18,7 @@ from tensorgram.estimators.guided.examples import guide_examples
 from tensorgram.estimators.guided.recipe import Recipe
 from tensorgram.estimators.guided.training import Estimator
 from tensorgram.estimators.interface import GRAMMAR
-from tensorgram.estimators.workspace import Ranks
+from tensorgram.estimators.machine import Ranks
 from tensorgram.evidence.guide.constants import GuideConstants
 from tensorgram.linking import fitting
 from tensorgram.linking.cpu_scorer import INPUTS

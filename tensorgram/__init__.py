@@ -1,58 +1,59 @@
 """Word alignment with stochastic bracketing transduction grammars.
 
-The names in `__all__` are the public interface; submodules are internal.
+The names in `__all__` and `tensorgram.transducers` are the public interface. The other submodules
+are internal.
 """
 
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import typing as _typing
 
-from tensorgram.errors import TensorgramError
+if _typing.TYPE_CHECKING:
+    from tensorgram.aligner import Aligner as Aligner
+    from tensorgram.aligner import DictionaryEntry as DictionaryEntry
+    from tensorgram.alignments.alignment import Alignment as Alignment
+    from tensorgram.alignments.carrying import Retokenized as Retokenized
+    from tensorgram.alignments.carrying import retokenize as retokenize
+    from tensorgram.alignments.formats import LinkReader as LinkReader
+    from tensorgram.alignments.formats import MarkedLinks as MarkedLinks
+    from tensorgram.alignments.formats import read_links as read_links
+    from tensorgram.alignments.moses_export import MosesFiles as MosesFiles
+    from tensorgram.alignments.moses_export import write_moses as write_moses
+    from tensorgram.alignments.scoring import Score as Score
+    from tensorgram.alignments.scoring import score as score
+    from tensorgram.charts.distributions import SBITG as SBITG
+    from tensorgram.charts.distributions import SBLTG as SBLTG
+    from tensorgram.corpus.parallel_text import ParallelText as ParallelText
+    from tensorgram.corpus.parallel_text import read_bitext as read_bitext
+    from tensorgram.errors import TensorgramError as TensorgramError
+    from tensorgram.projection.marks import ProjectedSpan as ProjectedSpan
+    from tensorgram.projection.marks import Projection as Projection
 
-if TYPE_CHECKING:
-    from tensorgram.aligner import Aligner
-    from tensorgram.alignments.alignment import Alignment
-    from tensorgram.alignments.carrying import Retokenized, retokenize
-    from tensorgram.alignments.formats import LinkReader, MarkedLinks, read_links
-    from tensorgram.alignments.moses_export import MosesFiles, write_moses
-    from tensorgram.alignments.scoring import Score, score
-    from tensorgram.charts.distributions import SBITG, SBLTG
+__version__ = "0.1.0"
 
-__all__ = [
-    "SBITG",
-    "SBLTG",
-    "Aligner",
-    "TensorgramError",
-    "Alignment",
-    "Retokenized",
-    "retokenize",
-    "LinkReader",
-    "MarkedLinks",
-    "read_links",
-    "MosesFiles",
-    "write_moses",
-    "Score",
-    "score",
-]
-
-# Imported on first use, so that the command line starts without torch.
-_HOMES = {
-    "Aligner": "tensorgram.aligner:Aligner",
-    "SBITG": "tensorgram.charts.distributions:SBITG",
-    "SBLTG": "tensorgram.charts.distributions:SBLTG",
-    "Alignment": "tensorgram.alignments.alignment:Alignment",
-    "Retokenized": "tensorgram.alignments.carrying:Retokenized",
-    "retokenize": "tensorgram.alignments.carrying:retokenize",
-    "LinkReader": "tensorgram.alignments.formats:LinkReader",
-    "MarkedLinks": "tensorgram.alignments.formats:MarkedLinks",
-    "read_links": "tensorgram.alignments.formats:read_links",
-    "MosesFiles": "tensorgram.alignments.moses_export:MosesFiles",
-    "write_moses": "tensorgram.alignments.moses_export:write_moses",
-    "Score": "tensorgram.alignments.scoring:Score",
-    "score": "tensorgram.alignments.scoring:score",
+#: Each name is imported on its first use, so that the command line starts without torch.
+_EXPORTS = {
+    "aligner": ("Aligner", "DictionaryEntry"),
+    "alignments.alignment": ("Alignment",),
+    "alignments.carrying": ("Retokenized", "retokenize"),
+    "alignments.formats": ("LinkReader", "MarkedLinks", "read_links"),
+    "alignments.moses_export": ("MosesFiles", "write_moses"),
+    "alignments.scoring": ("Score", "score"),
+    "charts.distributions": ("SBITG", "SBLTG"),
+    "corpus.parallel_text": ("ParallelText", "read_bitext"),
+    "errors": ("TensorgramError",),
+    "projection.marks": ("ProjectedSpan", "Projection"),
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
+if not _typing.TYPE_CHECKING:  # a type checker goes by the imports above, and so finds typos
+    __all__ = sorted(_HOMES)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return resolve_name(_HOMES[name])
+    def __getattr__(name: str) -> object:
+        if name == "transducers":
+            return _importlib.import_module("tensorgram.transducers")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'tensorgram' has no attribute {name!r}")
+        return getattr(_importlib.import_module(f"tensorgram.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "transducers", *(name for name in globals() if name.startswith("__"))]

@@ -1,44 +1,47 @@
 """Train, save, load and apply a model from Python."""
 
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import cached_property
+import tempfile
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from tensorgram.alignments.alignment import Alignment, AlignmentsByLine
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from tensorgram.aligning.applying import ReadyModel
+from tensorgram.aligning.context import CHECKPOINT_FILES, Context, progress_of
+from tensorgram.aligning.learning import GoldToLearn, train_on
+from tensorgram.aligning.running import likely_links
+from tensorgram.aligning.text import Languages, Text, text_of
+from tensorgram.alignments.alignment import Alignment, alignments_of
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.corpus.corpus import Corpus, Sentence
-from tensorgram.corpus.languages import tagged_language
-from tensorgram.corpus.load import warn_if_unsegmented
-from tensorgram.corpus.preparation import Preparation, best_tokenizer
-from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.corpus.settings import split_pair
+from tensorgram.corpus.given import items_of
+from tensorgram.corpus.parallel_text import FilePath, ParallelText
+from tensorgram.corpus.settings import DataSettings
 from tensorgram.errors import TensorgramError
-from tensorgram.estimators.guided.recipe import untrained_model
-from tensorgram.estimators.interface import Applier
-from tensorgram.estimators.loading import load_model
 from tensorgram.estimators.model import Model
+from tensorgram.ledger import remove_working_files
 from tensorgram.progress import SILENT
 from tensorgram.projection.marks import Projection
-from tensorgram.projection.projecting import (
-    LEAST_PROBABILITY,
-    Pair,
-    links_by_line,
-    pairs_of,
-    parsed,
-)
+from tensorgram.projection.projecting import Pair, pairs_of, parsed
 from tensorgram.settings import Settings
-from tensorgram.training import loop
-from tensorgram.training.decoding import apply, prepare
-from tensorgram.training.placement import check_device
+from tensorgram.training.checkpoint import checkpoint_folder
 
 Backend = Literal["auto", "torch", "numba", "triton"]
-EncoderName = str | os.PathLike[str]
-Languages = str | Sequence[str]  # "fr-en", or ("fr", "en")
+Source = Iterable[Sentence | None] | Iterable[tuple[Sentence, Sentence]] | ParallelText
+Target = Iterable[Sentence | None] | None
+_DEFAULTS: Any = Settings  # whose fields are any string, for the command line's sake
+_MAX_LENGTH = DataSettings.max_length
+_LARGEST_BATCH = 2048  # pairs that `iter_align` reads ahead
 
 
 class DictionaryEntry(NamedTuple):
+    """A pair of words, with how often and how regularly training linked them."""
+
     source: str
     target: str
     links: float  # expected in the training corpus
@@ -49,8 +52,12 @@ class DictionaryEntry(NamedTuple):
 class Aligner:
     """A word aligner. Get one from `Aligner.train`, `Aligner.pretrained` or `Aligner.load`.
 
-    A sentence is a string of tokens with spaces between them, or a list of tokens. Several threads
-    may share one aligner. A mistake raises `TensorgramError`. The methods' examples use this one:
+    A sentence is a string of tokens with spaces between them, or a list of tokens. A missing cell,
+    such as None, counts as an empty sentence. In place of `source, target`, every method takes
+    what `read_bitext` returns, or other (source, target) pairs.
+
+    Several threads may share one aligner, and it can be pickled. A mistake raises
+    `TensorgramError`. The methods' examples use this one:
 
     >>> french = ["le chat dort", "le chien dort", "un chat mange", "un chien mange"]
     >>> english = ["the cat sleeps", "the dog sleeps", "a cat eats", "a dog eats"]
@@ -59,34 +66,40 @@ class Aligner:
     0-0 1-1 2-2
     """
 
-    def __init__(self, _model: Model, _settings: Settings) -> None:
-        self._model, self._settings = _model, _settings
+    def __init__(self, _ready: ReadyModel) -> None:
+        self._ready = _ready
         self._training: tuple[Corpus, list[AlignedBlock]] | None = None
 
     @classmethod
     def train(
         cls,
-        source: Iterable[Sentence],
-        target: Iterable[Sentence],
+        source: Source,
+        target: Target = None,
         *,
-        grammar: Literal["sbltg", "sbitg"] = "sbltg",
-        estimator: Literal["guided", "em"] = "guided",
-        decode: Literal["viterbi", "posterior", "threshold"] = "viterbi",
+        grammar: Literal["sbltg", "sbitg"] = _DEFAULTS.grammar,
+        estimator: Literal["guided", "em"] = _DEFAULTS.estimator,
+        decode: Literal["viterbi", "posterior", "threshold"] = _DEFAULTS.decode,
         b: float | None = None,
-        ranking: Literal["lookahead", "plain"] = "lookahead",
+        ranking: Literal["lookahead", "plain"] = _DEFAULTS.ranking,
         iterations: int | None = None,
-        seed: int = 0,
-        max_length: int = 250,
-        backend: Backend = "auto",
-        device: str = "auto",
+        seed: int = _DEFAULTS.seed,
+        max_length: int = _MAX_LENGTH,
+        backend: Backend = _DEFAULTS.backend,
+        device: str = _DEFAULTS.device,
         threads: int | None = None,
-        encoder: EncoderName | None = None,
+        encoder: FilePath | None = None,
         layer: int | None = None,
-        tokenize: bool = False,
-        lowercase: bool = False,
+        tokenize: bool | None = None,
+        lowercase: bool | None = None,
         languages: Languages | None = None,
+        prior: Any = None,
+        labelled: tuple[Any, Any, Any] | None = None,
+        tune_encoder: bool = False,
+        memory: int | str | None = None,
+        checkpoint: FilePath | None = None,
+        progress: bool = False,
     ) -> "Aligner":
-        """Learn from sentences and their translations, all in memory.
+        """Learn from sentences and their translations.
 
         Args:
             source, target: The sentences and their translations, equally many.
@@ -96,7 +109,7 @@ class Aligner:
             b: The beam's width, or math.inf. None is 10 for the guided SBLTG, and else 25.
             ranking: How the beam ranks items; "plain" is as published.
             iterations: Of the grammar. None is 1 for "guided", and 5 for "em".
-            seed: Stored with the model; nothing here is random.
+            seed: Picks the labelled pairs that are held out; nothing else is random.
             max_length: A pair with more tokens on a side is skipped. At most 1,000.
             backend: What computes the charts.
             device: "auto", "cpu", "cuda" or "cuda:N".
@@ -104,49 +117,63 @@ class Aligner:
             encoder: "minilm", "mbert", "xlmr", or a Hugging Face model's name or folder.
             layer: The encoder's last layer that is used, or None for its best.
             tokenize: Strings are raw text, here and in `align`. Lists of tokens stay as they are.
+                None is False, unless a model in `prior` says otherwise; so too for `lowercase`.
             lowercase: Lowercase every token, here and in `align`.
-            languages: Such as ("fr", "en"), for the tokeniser's rules; without them, English's.
+            languages: Such as ("fr", "en"), for the tokeniser's rules. Without them it takes those
+                that the files declare, or else English's.
+            prior: What is known already: a glossary's file, a dict from terms to translations, an
+                earlier `Aligner` or its folder; or a list of these.
+            labelled: Gold to learn from, as (source, target, gold). Each is a file, or has an item
+                for each pair. The gold counts the tokens as they stand.
+            tune_encoder: Tune the encoder on that gold too.
+            memory: The most that the process may take, such as "4GiB". None is what is free.
+            checkpoint: A folder from which the same call goes on if this one is stopped. The files
+                that were put there are removed at the end.
+            progress: Show progress and notes on standard error.
 
         >>> raw = Aligner.train(["L'été."], ["Summer."], tokenize=True, languages=("fr", "en"))
         >>> raw.training_alignments()[0].source
         ["L'", 'été', '.']
         """
         settings = Settings(
-            grammar=grammar,
-            estimator=estimator,
-            decode=decode,
-            b=b,
-            ranking=ranking,
-            iterations=iterations,
-            seed=seed,
-            backend=backend,
-            device=device,
-            threads=threads,
+            grammar,
+            estimator,
+            decode,
+            b,
+            ranking,
+            iterations,
+            backend,
+            device,
+            threads,
+            seed,
+            memory=memory,
         ).with_encoder(encoder, layer)
-        corpus = corpus_from_sentences(
-            source,
-            target,
-            max_length=max_length,
-            preparation=_preparation(tokenize, lowercase, languages),
-            keep_case=settings.encoder is not None,
+        options = {"max_length": max_length, "tokenize": tokenize, "lowercase": lowercase}
+        text = text_of(source, target, languages=languages, **options)
+        is_large = memory is not None or isinstance(source, ParallelText)
+        context = Context(
+            progress_of(progress),
+            Path(tempfile.gettempdir()) if is_large else None,
+            None if checkpoint is None else checkpoint_folder(checkpoint),
         )
-        warn_if_unsegmented(corpus, "tokenize=True", SILENT)
-        trained = loop.train(corpus, settings)
-        aligner = cls(trained.model, trained.model.settings)
+        run = train_on(text, settings, context, _priors(prior), _gold(labelled, tune_encoder))
+        aligner = cls(ReadyModel(run.model, run.model.settings))
         # Decoded now, so that the aligner need not hold the training state, which is far larger.
-        aligner._training = corpus, list(trained.decoder.blocks())
+        aligner._training = run.corpus, list(run.blocks())
+        if context.checkpoint:
+            remove_working_files(context.checkpoint, CHECKPOINT_FILES)
         return aligner
 
     @classmethod
     def pretrained(
         cls,
-        encoder: EncoderName = "minilm",
+        encoder: FilePath = "minilm",
         *,
         layer: int | None = None,
-        grammar: Literal["sbltg", "sbitg"] = "sbltg",
-        decode: Literal["viterbi", "posterior", "threshold"] = "viterbi",
-        backend: Backend = "auto",
-        device: str = "auto",
+        grammar: Literal["sbltg", "sbitg"] = _DEFAULTS.grammar,
+        decode: Literal["viterbi", "posterior", "threshold"] = _DEFAULTS.decode,
+        backend: Backend = _DEFAULTS.backend,
+        device: str = _DEFAULTS.device,
         threads: int | None = None,
         tokenize: bool = False,
         languages: Languages | None = None,
@@ -160,25 +187,24 @@ class Aligner:
         >>> print(Aligner.pretrained().align_pair("un chat noir", "a black cat"))  # doctest: +SKIP
         0-0 1-2 2-1
         """
-        settings = Settings(
-            grammar=grammar, decode=decode, backend=backend, device=device, threads=threads
-        ).with_encoder(encoder, layer)
-        if settings.encoder is None:
+        if encoder in (None, "none"):
             raise TensorgramError(
                 "Aligner.pretrained needs an encoder, such as minilm. Else use Aligner.train."
             )
-        preparation = _preparation(tokenize, False, languages)
-        return cls._ready(replace(untrained_model(settings), preparation=preparation), settings)
+        options = {"grammar": grammar, "decode": decode, "encoder": encoder, "layer": layer}
+        options |= {"backend": backend, "device": device, "threads": threads}
+        preparation = text_of((), tokenize=tokenize, languages=languages).preparation(None)
+        return cls(ReadyModel.untrained(options, preparation))
 
     @classmethod
     def load(
         cls,
         folder: str | os.PathLike[str],
         *,
-        backend: Backend = "auto",
-        device: str = "auto",
+        backend: Backend = _DEFAULTS.backend,
+        device: str = _DEFAULTS.device,
         threads: int | None = None,
-        encoder: EncoderName | None = None,
+        encoder: FilePath | None = None,
         layer: int | None = None,
     ) -> "Aligner":
         """Read a model.
@@ -192,17 +218,8 @@ class Aligner:
         >>> print(Aligner.load("model").align_pair("un chat dort", "a cat sleeps"))
         0-0 1-1 2-2
         """
-        model = load_model(folder)
-        settings = replace(model.settings, backend=backend, device=device, threads=threads)
-        return cls._ready(model, settings.with_encoder(encoder, layer))
-
-    @classmethod
-    def _ready(cls, model: Model, settings: Settings) -> "Aligner":
-        """Prepared here, not in the first call of `align`."""
-        check_device(settings)
-        aligner = cls(model, settings)
-        aligner._model = aligner._applier.model
-        return aligner
+        machine = {"backend": backend, "device": device, "threads": threads}
+        return cls(ReadyModel.load(folder, {**machine, "encoder": encoder, "layer": layer}))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the model, with its encoder's name even if it was loaded with encoder="none".
@@ -218,22 +235,71 @@ class Aligner:
         self._model.save(folder)
 
     def align(
-        self, source: Iterable[Sentence], target: Iterable[Sentence], *, max_length: int = 250
+        self,
+        source: Source,
+        target: Target = None,
+        *,
+        max_length: int = _MAX_LENGTH,
+        progress: bool = False,
     ) -> list[Alignment]:
         """Align each pair by itself, after preparing its text as the training text was.
+
+        It warns if the sides look swapped, or if the model knows few of the words.
 
         Args:
             source, target: The sentences and their translations, equally many.
             max_length: A pair with more tokens on a side is skipped, as is one with an empty side.
+            progress: Show progress and notes on standard error.
 
         >>> [pair.links for pair in aligner.align(["le chat", ""], ["the cat", "a dog"])]
         [[(0, 0), (1, 1)], []]
         """
-        corpus = self._corpus(source, target, max_length)
-        return _alignments(corpus, apply(self._applier, corpus, self._settings).blocks())
+        text = text_of(source, target, max_length=max_length)
+        return list(self._ready.run(text, Context(progress_of(progress))).alignments())
 
-    def align_pair(self, source: Sentence, target: Sentence, *, max_length: int = 250) -> Alignment:
+    def iter_align(
+        self, source: Source, target: Target = None, *, max_length: int = _MAX_LENGTH
+    ) -> Iterator[Alignment]:
+        """Yield what `align` would return, from iterables of any length, in bounded memory.
+
+        It reads ahead: one pair at first, then twice as many each time, up to 2,048.
+
+        Args:
+            source, target, max_length: As for `align`.
+
+        >>> from itertools import repeat
+        >>> print(next(aligner.iter_align(repeat("le chat"), repeat("the cat"))))
+        0-0 1-1
+        """
+        text = text_of(source, target, max_length=max_length)
+        return chain.from_iterable(self._ready.stream(text, _growing_batches(text, self._model)))
+
+    def link_probabilities(
+        self, source: Source, target: Target = None, *, max_length: int = _MAX_LENGTH
+    ) -> list[Float[Tensor, "_n _m"]]:
+        """Return each pair's probability of every link, as a tensor [n, m] on the CPU.
+
+        The rows and columns are the tokens that `align` gives, so a skipped pair has none.
+
+        Args:
+            source, target, max_length: As for `align`.
+
+        >>> aligner.link_probabilities(["le chat"], ["the cat"])[0].argmax(1)
+        tensor([0, 1])
+        """
+        run = self._ready.run(text_of(source, target, max_length=max_length), Context())
+        grids = [torch.zeros(0, 0, dtype=torch.float32, device="cpu")] * run.corpus.line_count
+        for block in run.blocks(likelier_than=-1):
+            for pair, grid in enumerate(block.grids(run.corpus), block.first):
+                grids[run.corpus.lines[pair]] = torch.from_numpy(grid)
+        return grids
+
+    def align_pair(
+        self, source: Sentence, target: Sentence, *, max_length: int = _MAX_LENGTH
+    ) -> Alignment:
         """`align` for one pair. Most of its time is the cost of the call, so pass many to `align`.
+
+        One pair tells too little about its text, so this gives no warning.
 
         Args:
             source, target: A sentence and its translation.
@@ -242,7 +308,8 @@ class Aligner:
         >>> aligner.align_pair("le chat", ["the", "cat"]).links
         [(0, 0), (1, 1)]
         """
-        return self.align([source], [target], max_length=max_length)[0]
+        text = text_of([source], [target], max_length=max_length)
+        return list(self._ready.run(text, Context(), judge=False).alignments())[0]
 
     def project(
         self,
@@ -251,7 +318,7 @@ class Aligner:
         *,
         annotations: Literal["markup", "conll", "spans"] = "markup",
         languages: Languages | None = None,
-        max_length: int = 250,
+        max_length: int = _MAX_LENGTH,
     ) -> list[Projection]:
         """Carry each source's annotations to its translation.
 
@@ -271,14 +338,16 @@ class Aligner:
         """
         if isinstance(source, str) or isinstance(target, str):
             raise TensorgramError("project takes lists of sentences. Put each in a list.")
-        preparation = _preparation(True, False, languages) if languages else self._model.preparation
-        sources = parsed(annotations, source, lambda k: f"source[{k}]")
-        pairs = pairs_of(annotations, sources, list(target), preparation.for_projection.tokenisers)
-        corpus = self._corpus(
-            [p.tokens(0) for p in pairs], [p.tokens(1) for p in pairs], max_length
-        )
-        blocks = apply(self._applier, corpus, self._settings).blocks(SILENT, LEAST_PROBABILITY)
-        return list(map(Pair.project, pairs, links_by_line(corpus, blocks)))
+        preparation = self._model.preparation
+        if languages:
+            preparation = (
+                text_of((), tokenize=True, languages=languages).preparation(None) or preparation
+            )
+        sources = parsed(annotations, items_of(source, "source"), lambda k: f"source[{k}]")
+        targets = list(items_of(target, "target"))
+        pairs = pairs_of(annotations, sources, targets, preparation.for_projection.tokenisers)
+        text = text_of(((p.tokens(0), p.tokens(1)) for p in pairs), max_length=max_length)
+        return list(map(Pair.project, pairs, likely_links(text, self._ready, {}, Context())))
 
     def training_alignments(self) -> list[Alignment]:
         """The links of the training corpus, as `tensorgram train` writes them. Not after `load`.
@@ -292,7 +361,7 @@ class Aligner:
             raise TensorgramError(
                 "A loaded model does not hold its training corpus. Pass the sentences to align()."
             )
-        return _alignments(*self._training)
+        return list(alignments_of(*self._training))
 
     def dictionary(self) -> list[DictionaryEntry]:
         """The word pairs with at least half an expected link, most frequent first.
@@ -302,36 +371,32 @@ class Aligner:
         """
         return [DictionaryEntry(*entry) for entry in self._model.dictionary()]
 
-    def _corpus(
-        self, source: Iterable[Sentence], target: Iterable[Sentence], max_length: int
-    ) -> Corpus:
-        return corpus_from_sentences(
-            source,
-            target,
-            max_length=max_length,
-            preparation=self._model.preparation,
-            keep_case=self._settings.encoder is not None,
-        )
-
-    @cached_property
-    def _applier(self) -> Applier:
-        return prepare(self._model, self._settings)
+    @property
+    def _model(self) -> Model:
+        return self._ready.model
 
 
-def _preparation(tokenize: bool, lowercase: bool, languages: Languages | None) -> Preparation:
-    if not tokenize:
-        if languages is not None:
-            raise TensorgramError("languages choose the tokeniser's rules. Add tokenize=True.")
-        return Preparation(bool(lowercase))
-    tags = split_pair(languages) if isinstance(languages, str) else languages or ("en", "en")
-    match [tagged_language(str(tag)) for tag in tags]:
-        case [str() as source, str() as target]:
-            return Preparation(bool(lowercase), (source, target), best_tokenizer())
-    raise TensorgramError(
-        f'languages={languages!r} is not valid. Give two tags, as in ("fr", "en").'
+def _priors(prior: Any) -> list[Any]:
+    """A list holds several priors, unless it is itself a glossary of pairs."""
+    if prior is None:
+        return []
+    is_several = isinstance(prior, list | tuple) and not any(
+        isinstance(each, list | tuple) for each in prior
     )
+    given = prior if is_several else [prior]
+    return [each._model if isinstance(each, Aligner) else each for each in given]
 
 
-def _alignments(corpus: Corpus, blocks: Iterable[AlignedBlock]) -> list[Alignment]:
-    by_line = AlignmentsByLine(corpus)
-    return [*(each for block in blocks for each in by_line.of(block)), *by_line.rest()]
+def _gold(labelled: Any, tune_encoder: bool) -> GoldToLearn | None:
+    if labelled is None and not tune_encoder:
+        return None
+    if not (isinstance(labelled, tuple | list) and len(labelled) == 3):
+        raise TensorgramError("Learning from gold needs `labelled=(source, target, gold)`.")
+    return GoldToLearn(labelled[0], labelled[1], labelled[2], tune_encoder)
+
+
+def _growing_batches(text: Text, model: Model) -> Iterator[list[tuple[Sentence, Sentence]]]:
+    pairs, size = text.as_in_training(model, SILENT).pairs(), 1
+    while batch := list(islice(pairs, size)):
+        yield batch
+        size = min(2 * size, _LARGEST_BATCH)

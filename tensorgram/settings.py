@@ -3,11 +3,13 @@
 import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
-from tensorgram.defaults import IN_CONF, defaults_in
 from tensorgram.errors import TensorgramError
 
+Options = Mapping[str, Any]  # values for some fields of `Settings`
 CHOICES = {
     "grammar": ("sbltg", "sbitg"),
     "estimator": ("guided", "em"),
@@ -24,21 +26,20 @@ ENCODERS = {
 
 
 @dataclass(frozen=True)
-@defaults_in("config")
 class Settings:
-    grammar: str = IN_CONF
+    grammar: str = "sbltg"
     estimator: str = "guided"
-    decode: str = IN_CONF
-    b: float | None = IN_CONF
-    ranking: str = IN_CONF
-    iterations: int | None = IN_CONF
-    backend: str = IN_CONF
-    device: str = IN_CONF
+    decode: str = "viterbi"
+    b: float | None = None
+    ranking: str = "lookahead"
+    iterations: int | None = None
+    backend: str = "auto"
+    device: str = "auto"
     threads: int | None = None  # None takes every core
-    seed: int = IN_CONF
+    seed: int = 0
     encoder: str | None = None  # a short name, a Hugging Face model or a folder
     layer: int | None = None  # None takes the encoder's best
-    memory: int | str | None = IN_CONF  # becomes bytes
+    memory: int | str | None = None  # becomes bytes
 
     def __post_init__(self) -> None:
         for key in CHOICES:
@@ -56,9 +57,7 @@ class Settings:
                 "has no scorer. Train with estimator=guided, or use encoder=none."
             )
         if self.layer is not None and not self.encoder:
-            raise TensorgramError(
-                f"encoder.layer={self.layer} needs an encoder. Add encoder=minilm."
-            )
+            raise TensorgramError(f"`layer={self.layer}` needs an encoder. Add encoder=minilm.")
         if self.b is None:
             # Under the guide's sharp weights, the SBLTG's look-ahead needs few items.
             narrow = self.grammar == "sbltg" and self.estimator == "guided"
@@ -67,13 +66,38 @@ class Settings:
         for key in ("iterations", "threads", "layer"):
             value = getattr(self, key)
             if value is not None and not (_is_whole(value) and value >= 1):
-                name = "encoder.layer" if key == "layer" else key
-                raise TensorgramError(f"{name}={value} is not valid. Give a whole number from 1.")
+                raise TensorgramError(f"`{key}={value}` is not valid. Give a whole number from 1.")
         if not _is_whole(self.seed):
             raise TensorgramError(f"seed={self.seed} is not valid. Give a whole number.")
         for key in ("iterations", "threads", "seed", "layer"):  # JSON cannot hold NumPy's integers
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, int(getattr(self, key)))
+
+    def updated(self, options: Options) -> "Settings":
+        """Return these settings with the options' values. One that is None changes nothing."""
+        values = {name: value for name, value in options.items() if value is not None}
+        encoder, layer = values.pop("encoder", None), values.pop("layer", None)
+        if {"grammar", "estimator"} & {k for k, v in values.items() if getattr(self, k) != v}:
+            values.setdefault("b", None)  # its default depends on both
+        return replace(self, **values).with_encoder(encoder, layer)
+
+    def described(self) -> str:
+        """Return the main settings in a few words."""
+        words = f"grammar={self.grammar} estimator={self.estimator} b={self.b}"
+        short = {full: name for name, (full, _) in ENCODERS.items()}.get(str(self.encoder))
+        return f"{words} encoder={short or self.encoder}" if self.encoder else words
+
+    def check_can_learn(self, prior: bool, gold: bool, tune_encoder: bool) -> None:
+        """Refuse what these settings give training no way to use."""
+        if prior and self.estimator != "guided":
+            raise TensorgramError("prior= adds to the guide's counts. Use estimator=guided.")
+        if gold and self.estimator != "guided":
+            raise TensorgramError(
+                f"`labelled` refits the link scorer, and estimator={self.estimator} has no "
+                "scorer. Use estimator=guided."
+            )
+        if tune_encoder and not self.encoder:
+            raise TensorgramError("`tune_encoder=True` needs an encoder. Add encoder=minilm.")
 
     def with_encoder(self, name: str | os.PathLike[str] | None, layer: int | None) -> "Settings":
         """None keeps what is set, but another encoder does not inherit this one's layer."""

@@ -77,6 +77,13 @@ def test_each_folder_imports_only_what_the_page_allows():
             assert used <= allowed.get(name.split(".")[1], {"compiling"}), name
 
 
+def test_the_commands_go_through_the_interface():
+    commands = [path for name, path in MODULES.items() if name.startswith("tensorgram.cli.")]
+    reached = {name.split(".")[1] for path in commands for name in imported_by(path)}
+    assert "aligning" in reached
+    assert not reached & {"estimators", "evidence", "linking", "training"}
+
+
 def test_no_modules_import_each_other_in_a_cycle():
     graph = {name: imported_by(path) for name, path in MODULES.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)

@@ -7,7 +7,7 @@ import numba
 import pytest
 from numba.core import caching
 
-from tensorgram.cli import console
+from tensorgram import console
 from tensorgram.compiling import cache, clock, jit
 from tensorgram.compiling.jit import inline, kernel, working_time
 

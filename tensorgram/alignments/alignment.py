@@ -1,7 +1,7 @@
 """One pair's result, as Python and alignments.jsonl give it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -62,10 +62,14 @@ class Alignment:
 
 
 def json_line(alignment: Alignment) -> str:
+    return json_text(json_record(alignment))
+
+
+def json_record(alignment: Alignment) -> dict[str, object]:
     record = {name: getattr(alignment, name) for name in Alignment.__slots__}
     record["probabilities"] = [round(each, 3) for each in alignment.probabilities]
     record["score"] = round(alignment.score, 4)
-    return json_text(record)
+    return record
 
 
 def json_text(record: object) -> str:
@@ -104,6 +108,14 @@ class AlignmentsByLine:
 
     def rest(self) -> Iterator[Alignment]:
         return (_skipped(*texts) for _, texts in self._lines)
+
+
+def alignments_of(corpus: Corpus, blocks: Iterable[AlignedBlock]) -> Iterator[Alignment]:
+    """Yield a result for every input line, given all the corpus's blocks in order."""
+    by_line = AlignmentsByLine(corpus)
+    for block in blocks:
+        yield from by_line.of(block)
+    yield from by_line.rest()
 
 
 def _skipped(source: Sentence, target: Sentence) -> Alignment:

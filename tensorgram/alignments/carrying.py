@@ -7,9 +7,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 from tensorgram.alignments.alignment import Alignment
 from tensorgram.alignments.formats import Link, parse_line
-from tensorgram.alignments.given import PairLinks, items_of, marked_links
+from tensorgram.alignments.given import PairLinks, marked_links
 from tensorgram.alignments.retokenizing import BadLink, retokenized
 from tensorgram.corpus.corpus import Sentence
+from tensorgram.corpus.given import items_of
 from tensorgram.corpus.text import TextFile
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress

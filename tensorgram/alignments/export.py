@@ -54,8 +54,6 @@ def export_alignments(
         _write_blocks(
             create, corpus, _written_as_json(create(JSONL), corpus, blocks) if jsonl else blocks
         )
-        if not jsonl:
-            (folder / JSONL).unlink(missing_ok=True)
         write_skipped(create(SKIPPED), corpus.skipped)
         texts: list[tuple[BinaryIO, Side, list[str], Corpus | None]] = []
         for side, moses_name, name in zip(
@@ -64,10 +62,8 @@ def export_alignments(
             texts.append((create(moses_name), side, moses.escape_words(side.words), None))
             if with_tokens:
                 texts.append((create(name), side, side.words, corpus))
-            else:
-                (folder / name).unlink(missing_ok=True)
         in_threads(lambda text: _write_side(*text), texts)
-        moses.remove_stale_tables(folder / "moses")
+        moses.set_stale_tables_aside(folder / "moses")
 
 
 def _write_blocks(

@@ -1,27 +1,14 @@
 """Links as a caller may hand them over: `Alignment`s, lines of a file, or pairs of positions."""
 
 import operator
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from tensorgram.alignments.alignment import Alignment
 from tensorgram.alignments.formats import NO_LINKS, Link, MarkedLinks, parse_line
+from tensorgram.corpus.given import is_missing, items_of
 from tensorgram.errors import TensorgramError
 
 PairLinks = Alignment | MarkedLinks | str | Iterable[Link] | None
-
-
-def items_of(given: Any, name: str) -> Iterator[Any]:
-    """Iterate over one item for each pair, with Arrow's scalars as Python values.
-
-    A string, a dict or a data frame is refused, since it would give letters or column names.
-    """
-    is_table = hasattr(given, "columns")
-    if is_table or isinstance(given, str | bytes | Mapping) or not hasattr(given, "__iter__"):
-        raise TensorgramError(
-            f"{name} is a {type(given).__name__}. Give an iterable with an item for each pair."
-        )
-    return (item.as_py() if hasattr(item, "as_py") else item for item in given)
 
 
 def marked_links(links: PairLinks, name: str, index: int) -> MarkedLinks:
@@ -30,7 +17,7 @@ def marked_links(links: PairLinks, name: str, index: int) -> MarkedLinks:
         return links
     if isinstance(links, str):
         return parse_line(name, index + 1, links.split())
-    if links is None or isinstance(links, float) and links != links:
+    if links is None or is_missing(links):
         return NO_LINKS
     try:
         positions = links.links if isinstance(links, Alignment) else links

@@ -22,7 +22,6 @@ class GoldKeys:
 
     base: int | None = None
     swapped: bool | None = None
-    prefix: str = "data."  # of the keys' names
 
 
 class Reading(NamedTuple):
@@ -86,7 +85,7 @@ class GoldSurvey:
         """
         if is_naacl and keys.base == 0:
             raise TensorgramError(
-                f"{keys.prefix}gold_base=0 cannot apply: {path} is NAACL, which counts from 1."
+                f"`gold_base=0` cannot apply: {path} is NAACL, which counts from 1."
             )
         is_swapped = bool(keys.swapped)
         fits_swapped = Reading(int(not self._has_zero), True) not in self._gold_misfits
@@ -99,12 +98,12 @@ class GoldSurvey:
         return Reading(base, is_swapped)
 
     def _base(self, path: str, is_swapped: bool, keys: GoldKeys, progress: Progress) -> int:
-        key, is_enough = f"{keys.prefix}gold_base", self._linked_pairs >= _ENOUGH_PAIRS
+        is_enough = self._linked_pairs >= _ENOUGH_PAIRS
         links_lack_zero = self._has_proposals and not self._proposes_zero
         if self._has_zero:
             if keys.base == 1:
                 raise TensorgramError(
-                    f"{key}=1 cannot apply: {path} has position 0. Remove the key."
+                    f"`gold_base=1` cannot apply: {path} has position 0. Remove the key."
                 )
             if links_lack_zero and is_enough:
                 progress.note(
@@ -118,10 +117,13 @@ class GoldSurvey:
         else:
             is_one_based = is_enough and not links_lack_zero
         if is_one_based:
-            progress.note(f"{path} has no position 0, so it is read as 1-based. Else set {key}=0.")
+            progress.note(
+                f"{path} has no position 0, so it is read as 1-based. Else set `gold_base=0`."
+            )
             return 1
         progress.note(
-            f"{path} has no position 0, but is read as 0-based. If it is 1-based, set {key}=1."
+            f"{path} has no position 0, but is read as 0-based. If it is 1-based, set "
+            "`gold_base=1`."
         )
         return 0
 
@@ -148,7 +150,7 @@ def swap_note(aer: float, swapped_aer: float, keys: GoldKeys) -> str | None:
         return None
     return (
         f"With source and target swapped the AER is {swapped_aer:.2%}. If the gold puts the "
-        f"target first, add {keys.prefix}gold_swapped=true."
+        f"target first, add `gold_swapped=True`."
     )
 
 
@@ -195,7 +197,7 @@ def _check_fit(
     if reading.turned() not in misfits:
         remedy = (
             "With source and target swapped, all of them fit: "
-            f"set {keys.prefix}gold_swapped={str(not keys.swapped).lower()}."
+            f"set `gold_swapped={not keys.swapped}`."
         )
     raise TensorgramError(
         f"{what} {i}-{j} in pair {line + 1:,}, which has {n} source and {m} target tokens. {remedy}"

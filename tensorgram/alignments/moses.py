@@ -1,9 +1,13 @@
 """The layout and escaping that Moses's train-model.perl expects from step 4 on."""
 
+import os
 import re
 import shlex
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
+
+from tensorgram.errors import TensorgramError
 
 SOURCE_FILE = "corpus.src"
 TARGET_FILE = "corpus.tgt"
@@ -47,11 +51,30 @@ def _entity(match: re.Match[str]) -> str:
     return _ENTITIES.get(match[0]) or f"&#{ord(match[0])};"
 
 
-def remove_stale_tables(folder: Path) -> None:
-    """Moses reuses lexical tables that it finds, even those of other links."""
-    for pattern in ("lex.*f2e", "lex.*e2f"):
-        for table in (folder / "model").glob(pattern):
-            table.unlink()
+def stale_tables(folder: Path) -> list[Path]:
+    """Return the lexical tables that Moses left here. It would reuse them, even for other links.
+
+    Anything else under such a name is refused, as it is not known to be safe to move.
+    """
+    found = [path for name in ("lex.*f2e", "lex.*e2f") for path in (folder / "model").glob(name)]
+    for path in found:
+        if path.is_symlink() or not path.is_file() or not _is_lexical_table(path):
+            raise TensorgramError(
+                f"Moses would take {path} for the lexical table of the new links. Move it away."
+            )
+    return found
+
+
+def _is_lexical_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(re.fullmatch(rb"(\S+ \S+ [0-9.e-]+\s*)?", file.readline(1 << 12)))
+
+
+def set_stale_tables_aside(folder: Path) -> None:
+    """Rename them, so that Moses makes new ones and nothing is lost."""
+    for table in stale_tables(folder):
+        names = (table.with_name(f"{table.name}.old-{number}") for number in count(1))
+        table.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def training_command(folder: Path) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tensorgram.alignments import moses
 from tensorgram.alignments.alignment import Alignment
-from tensorgram.alignments.given import items_of
+from tensorgram.corpus.given import items_of
 from tensorgram.errors import TensorgramError
 from tensorgram.staging import staged_files
 
@@ -48,7 +48,7 @@ def write_moses(alignments: Iterable[Alignment], folder: str | os.PathLike[str])
                 for file, line in zip(files, lines, strict=True):
                     file.write(f"{line}\n".encode(errors="replace"))
                 pairs += 1
-        moses.remove_stale_tables(folder)
+        moses.set_stale_tables_aside(folder)
     source, target, links = (folder / name for name in names)
     return MosesFiles(source, target, links, pairs, moses.training_command(folder))
 

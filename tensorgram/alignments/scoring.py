@@ -46,8 +46,8 @@ def score(
     >>> print(score([[(0, 0), (1, 1)], "0-1"], ["0-0 1?1", "0-0"]))
     AER 40.00%, precision 66.67%, recall 50.00%
     """
-    check_gold_base("gold_base", gold_base)
-    return score_with_notes(links, gold, GoldKeys(gold_base, gold_swapped, ""), _NotesAsWarnings())
+    check_gold_base(gold_base)
+    return score_with_notes(links, gold, GoldKeys(gold_base, gold_swapped), _NotesAsWarnings())
 
 
 def score_with_notes(
@@ -57,7 +57,7 @@ def score_with_notes(
     links, gold = (read_links(x) if isinstance(x, str | os.PathLike) else x for x in (links, gold))
     links_name, gold_name = _name(links, "links"), _name(gold, "gold")
     if keys.base is None and not isinstance(gold, LinkReader):
-        keys = GoldKeys(0, keys.swapped, keys.prefix)
+        keys = GoldKeys(0, keys.swapped)
     # How the gold counts is known only at its end, so every reading of it is tallied.
     survey, counts = GoldSurvey(), {reading: LinkCounts() for reading in READINGS}
     proposals, lines = all_marked_links(links, links_name), _gold_lines(gold)

@@ -1,7 +1,8 @@
 """The table of commands.
 
-A new command needs a row here, its keys in conf/, a dataclass of their types, and a module with
-`run(config, job: Job) -> Outcome`. Overrides, help, sweeps, the run folder and errors come with
+A new command needs a row here, a file in conf/, a dataclass of its keys, and a module with
+`writes(config) -> list[str]` and `run(config, job: Job) -> Outcome`.
+Overrides, help, sweeps, the run folder and errors come with
 the row. Keep heavy imports out of the dataclass's module, which `--help` loads.
 """
 
@@ -21,6 +22,10 @@ class Command:
     yaml: str | None = None  # its file in conf/, if not NAME; that starts from `NAME_schema`
     groups: tuple[str, ...] = ()  # the folders of conf/ that the file picks from
     distributed: bool = False  # runs under torchrun; its config has a method `settings`
+    reuses_stages: bool = (
+        False  # keeps an earlier run's files that still hold, and removes the rest
+    )
+    prints_result: bool = False  # its summary is what it is run for, so quiet=true keeps that
 
     @property
     def conf(self) -> str:
@@ -69,6 +74,7 @@ COMMANDS = {
             ScoreConfig,
             "tensorgram.cli.score",
             examples=("links=run/alignments.txt gold=test.gold",),
+            prints_result=True,
         ),
         Command(
             "project",
@@ -115,6 +121,7 @@ COMMANDS = {
                 "test.target=test.en hydra.run.dir=system",
                 "model=system/model test.source=new.fr",
             ),
+            reuses_stages=True,
         ),
         Command(
             "evaluate",
@@ -125,6 +132,7 @@ COMMANDS = {
                 "hypothesis=a.txt reference=test.en",
                 "hypothesis=a.txt,b.txt reference=test.en",
             ),
+            prints_result=True,
         ),
         Command(
             "experiment",
@@ -137,6 +145,7 @@ COMMANDS = {
                 "+experiment=table_7_6",
             ),
             groups=("data", "experiment"),
+            reuses_stages=True,
         ),
     )
 }

@@ -25,7 +25,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException, Vali
 from tensorgram.cli.commands import Command
 from tensorgram.cli.overrides import key_name
 from tensorgram.cli.schema import keys_of
-from tensorgram.defaults import CONF, read_conf
+from tensorgram.defaults import CONF
 from tensorgram.errors import TensorgramError
 
 _PLUGINS = ("hydra/launcher", "hydra/sweeper")
@@ -99,7 +99,7 @@ def _explain(error: Exception, command: Command, arguments: Sequence[str]) -> st
         more = ' pip install ".[sweeps]" adds more.' if group in _PLUGINS else ""
         return f"{group}={choice} is not valid. Choose from {', '.join(error.options)}.{more}"
     if isinstance(cause, MissingMandatoryValue) and name in keys:
-        return f"{command.name} needs {name}=..., {read_conf(command.conf)[name].help}."
+        return f"{command.name} needs {name}=..., {keys[name].help}."
     if isinstance(cause, ValidationError) and name in keys:
         return f"{written.get(name, name)} is not valid. Give {keys[name].wanted()}."
     if isinstance(error, OverrideParseException):

@@ -1,34 +1,47 @@
 """The keys of train, align and score."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, fields
 
+from tensorgram.cli.data_keys import DataKeys
 from tensorgram.corpus.settings import PRESETS, DataSettings, check_gold_base
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.defaults import REQUIRED, group, setting
 from tensorgram.errors import TensorgramError
-from tensorgram.settings import Settings
+from tensorgram.settings import Options, Settings
 
 
 @dataclass
-@defaults_in("encoder_keys", "encoder")
+class RunKeys:
+    """Every command has these."""
+
+    quiet: bool = setting(False, "print only warnings and errors")
+
+
+@dataclass
 class EncoderKeys:
-    model: str | None = IN_CONF
-    layer: int | None = IN_CONF
+    model: str | None = setting(
+        None, "a Hugging Face encoder's name or folder; encoder=NAME is short for it"
+    )
+    layer: int | None = setting(None, "the last layer that is used; null takes the encoder's best")
 
 
 @dataclass
-@defaults_in("config", "labelled")
 class LabelledKeys:
-    source: str | None = IN_CONF
-    target: str | None = IN_CONF
-    gold: str | None = IN_CONF
-    tune_encoder: bool = IN_CONF
+    source: str | None = setting(
+        None, "sentences with gold links, to learn from; they are not written out"
+    )
+    target: str | None = setting(None, "their translations")
+    gold: str | None = setting(
+        None, "their links, between the tokens as they stand in these two files"
+    )
+    tune_encoder: bool = setting(
+        False, "tune the encoder too; slower, and best with 500 pairs or more"
+    )
 
     @property
     def files(self) -> list[str]:
         return [path for path in (self.source, self.target, self.gold) if path]
 
-    def check(self, settings: Settings) -> None:
+    def check(self) -> None:
         if not (self.files or self.tune_encoder):
             return
         if len(self.files) < 3 or "-" in self.files:
@@ -36,42 +49,39 @@ class LabelledKeys:
                 "Learning from gold needs three files: labelled.source, labelled.target and "
                 "labelled.gold."
             )
-        if settings.estimator != "guided":
-            raise TensorgramError(
-                f"labelled.* refits the link scorer, and estimator={settings.estimator} has no "
-                "scorer. Use estimator=guided."
-            )
-        if self.tune_encoder and not settings.encoder:
-            raise TensorgramError(
-                "labelled.tune_encoder=true needs an encoder. Add encoder=minilm."
-            )
 
 
 @dataclass
-@defaults_in("machine_keys")
-class MachineKeys:
-    backend: str = IN_CONF
-    device: str = IN_CONF
-    threads: int | str = IN_CONF
-    memory: str | None = IN_CONF
+class MachineKeys(RunKeys):
+    backend: str = setting(Settings.backend, "auto, torch, numba or triton")
+    device: str = setting(Settings.device, "auto, cpu, cuda or cuda:N")
+    threads: int | str = setting("auto", "CPU threads; auto takes every core")
+    memory: str | None = setting(
+        None, "the most that a process may take, such as 4GiB; null is what is free"
+    )
 
-    def _applied_to(self, settings: Settings) -> Settings:
-        """`settings` with every value that this config holds."""
-        held = {item.name: getattr(self, item.name, None) for item in fields(Settings)}
-        values: dict[str, Any] = {name: value for name, value in held.items() if value is not None}
-        encoder = values.pop("encoder", EncoderKeys())
+    def options(self) -> Options:
+        """Return the fields of `Settings` that this config sets."""
+        values = {item.name: getattr(self, item.name, None) for item in fields(Settings)}
+        encoder = values["encoder"] or EncoderKeys()
+        values |= {"encoder": encoder.model, "layer": encoder.layer}
         if self.threads == "auto":
             values["threads"] = None
-        if "b" in values and float(values["b"]).is_integer():
+        if values["b"] is not None and float(values["b"]).is_integer():
             values["b"] = int(values["b"])
-        return replace(settings, **values).with_encoder(encoder.model, encoder.layer)
+        return values
+
+    def settings(self) -> Settings:
+        """Return the settings as far as the keys tell them. A model may bring an encoder."""
+        options = self.options()
+        may_have_encoder = options["layer"] is not None and getattr(self, "model", None)
+        return Settings(encoder="minilm" if may_have_encoder else None).updated(options)
 
 
 @dataclass
-@defaults_in("output_keys")
 class _Output:
-    output: str | None = IN_CONF
-    jsonl: bool = IN_CONF
+    output: str | None = setting(None, "also write the links to this file; - is standard output")
+    jsonl: bool = setting(False, "also write alignments.jsonl, with each token's place in the text")
 
 
 def _check_gold_keys(data: DataSettings, has_gold: bool) -> None:
@@ -80,19 +90,32 @@ def _check_gold_keys(data: DataSettings, has_gold: bool) -> None:
 
 
 @dataclass
-@defaults_in("config")
 class TrainConfig(_Output, MachineKeys):
-    grammar: str = IN_CONF
-    estimator: str | None = IN_CONF
-    decode: str = IN_CONF
-    b: float | None = IN_CONF
-    ranking: str = IN_CONF
-    iterations: int | None = IN_CONF
-    seed: int = IN_CONF
-    data: DataSettings = IN_CONF
-    encoder: EncoderKeys = IN_CONF
-    labelled: LabelledKeys = IN_CONF
-    prior: str | None = IN_CONF
+    grammar: str = setting(Settings.grammar, "sbltg or sbitg")
+    estimator: str | None = setting(
+        None, "guided, or em (the default of the wmt and europarl data)"
+    )
+    decode: str = setting(
+        Settings.decode, "viterbi (the best parse), posterior, or threshold (no chart)"
+    )
+    b: float | None = setting(
+        None,
+        "beam width per length bucket, or inf for the exact chart; null is 25, or 10 for the "
+        "guided SBLTG",
+    )
+    ranking: str = setting(
+        Settings.ranking, "how the beam ranks items: lookahead, or plain as published"
+    )
+    iterations: int | None = setting(
+        None, "iterations of the grammar; null leaves it to the estimator"
+    )
+    seed: int = setting(Settings.seed, "the same seed and settings give the same links")
+    data: DataKeys = group(DataKeys)
+    encoder: EncoderKeys = group(EncoderKeys)
+    labelled: LabelledKeys = group(LabelledKeys)
+    prior: str | None = setting(
+        None, "a glossary or an earlier model, whose counts join the corpus's; a,b gives several"
+    )
 
     def __post_init__(self) -> None:
         if self.estimator is None:
@@ -101,27 +124,30 @@ class TrainConfig(_Output, MachineKeys):
             published = self.data.name in PRESETS and not needs_scorer
             self.estimator = "em" if published else Settings.estimator
         self.b = self.settings().b
-        if self.prior and self.estimator != "guided":
-            raise TensorgramError("prior= adds to the guide's counts. Use estimator=guided.")
-        self.labelled.check(self.settings())
+        keys = self.labelled
+        keys.check()
+        self.settings().check_can_learn(bool(self.prior), bool(keys.files), keys.tune_encoder)
         self.data.check()
         _check_gold_keys(self.data, bool(self.data.gold or self.labelled.gold))
 
     def settings(self) -> Settings:
-        return self._applied_to(Settings(self.grammar, str(self.estimator)))
+        return Settings(self.grammar, str(self.estimator)).updated(self.options())
 
 
 @dataclass
-@defaults_in("align")
 class AlignConfig(_Output, MachineKeys):
-    model: str | None = IN_CONF
-    grammar: str | None = IN_CONF
-    decode: str | None = IN_CONF
-    b: float | None = IN_CONF
-    ranking: str | None = IN_CONF
-    stream: bool = IN_CONF
-    data: DataSettings = IN_CONF
-    encoder: EncoderKeys = IN_CONF
+    model: str | None = setting(
+        None, "the model/ folder of a training run; optional with an encoder"
+    )
+    grammar: str | None = setting(None, "without a model: sbltg or sbitg")
+    decode: str | None = setting(
+        None, "viterbi (the best parse), posterior, or threshold (no chart); null keeps the model's"
+    )
+    b: float | None = setting(None, "beam width, or inf; null keeps the model's")
+    ranking: str | None = setting(None, "lookahead or plain; null keeps the model's")
+    stream: bool = setting(False, "answer each line of standard input as it arrives")
+    data: DataKeys = group(DataKeys)
+    encoder: EncoderKeys = group(EncoderKeys)
 
     def __post_init__(self) -> None:
         if self.model is None and self.encoder.model in (None, "none"):
@@ -147,26 +173,19 @@ class AlignConfig(_Output, MachineKeys):
             raise TensorgramError("A streamed line has two sides. Give data.pair=1-2 or 2-1.")
         data.bitext = self.output = "-"
 
-    def settings(self, trained_with: Settings | None = None) -> Settings:
-        """The device and threads are never the model's, as it may come from another machine."""
-        if trained_with is None:  # the model, if there is one, may have an encoder
-            unknown = "minilm" if self.encoder.layer is not None else None
-            return self._applied_to(Settings(self.grammar or Settings.grammar, encoder=unknown))
-        if self.grammar not in (None, trained_with.grammar):
-            raise TensorgramError(
-                f"The model was trained with grammar={trained_with.grammar}. Leave out "
-                f"grammar={self.grammar}, or train a model with it."
-            )
-        return self._applied_to(trained_with)
-
 
 @dataclass
-@defaults_in("score")
-class ScoreConfig:
-    links: str = IN_CONF
-    gold: str = IN_CONF
-    gold_base: int | None = IN_CONF
-    gold_swapped: bool | None = IN_CONF
+class ScoreConfig(RunKeys):
+    links: str = setting(REQUIRED, "the links to score: a line of 0-based i-j per pair")
+    gold: str = setting(
+        REQUIRED,
+        "gold for the first pairs: i-j and i?j, alone or after both sentences, or the NAACL "
+        "2003 format",
+    )
+    gold_base: int | None = setting(
+        None, "the number of the first token in the gold, 0 or 1; null detects it"
+    )
+    gold_swapped: bool | None = setting(None, "true if the gold puts the target first")
 
     def __post_init__(self) -> None:
-        check_gold_base("gold_base", self.gold_base)
+        check_gold_base(self.gold_base)

@@ -1,9 +1,9 @@
 """The text of `--help`."""
 
 from tensorgram.cli.commands import COMMANDS, Command
-from tensorgram.defaults import group_choices, read_conf
+from tensorgram.cli.schema import keys_of
+from tensorgram.defaults import REQUIRED, group_choices
 
-_REQUIRED = "???"  # OmegaConf's mark
 _OPTIONS = [
     ("hydra.run.dir=FOLDER", "the run folder; by default outputs/DATE/TIME"),
     ("-m, --multirun", "sweep: one run for each combination of comma-separated values"),
@@ -28,7 +28,7 @@ def overview() -> str:
 
 
 def command_help(command: Command, program: str) -> str:
-    described = {key: entry for key, entry in read_conf(command.conf).items() if entry.help}
+    described = {key: entry for key, entry in keys_of(command.config).items() if entry.help}
     groups = (group for group in command.groups if group not in described)
     rows = [(f"{group}=...", ", ".join(group_choices(group))) for group in groups]
     rows += [(f"{key}={_spelled(entry.default)}", entry.help) for key, entry in described.items()]
@@ -43,7 +43,7 @@ def command_help(command: Command, program: str) -> str:
 def _spelled(default: object) -> str:
     if default is None or isinstance(default, bool):
         return "null" if default is None else str(default).lower()
-    return "(required)" if default == _REQUIRED else str(default)
+    return "(required)" if default == REQUIRED else str(default)
 
 
 def _columns(rows: list[tuple[str, str]]) -> str:

@@ -8,8 +8,8 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
 
 from tensorgram.cli.composing import Composer, one_line_errors
-from tensorgram.cli.console import say
 from tensorgram.cli.plan import compose_command_line, parsed, plan_runs
+from tensorgram.console import say
 from tensorgram.errors import TensorgramError
 
 

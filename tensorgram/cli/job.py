@@ -1,33 +1,31 @@
-"""What a command's runner is given and gives back, and the life of its run folder."""
+"""What a command's runner is given and gives back, and the steps around every run."""
 
 import json
 import math
-import os
 import shutil
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import yaml
 
+from tensorgram.cli.commands import Command
+from tensorgram.cli.folders import SCRATCH, Claim
 from tensorgram.cli.overrides import key_name
 from tensorgram.cli.plan import PlannedRun
-from tensorgram.errors import TensorgramError
+from tensorgram.corpus.settings import DataSettings
+from tensorgram.ledger import METRICS, remove_working_files
 from tensorgram.progress import Progress
 from tensorgram.staging import write_text
 
 if TYPE_CHECKING:
+    from tensorgram.aligning.context import Context, Ranks
+    from tensorgram.aligning.text import Text
     from tensorgram.corpus.corpus import Corpus
-    from tensorgram.estimators.workspace import Ranks
-
-_OWNER_FILE = ".hydra/command"
-_SCRATCH = ".hydra/scratch"
-_REPLACED_FOLDERS = ("checkpoint", "model")
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,7 @@ class Job:
     progress: Progress
     given: frozenset[str]  # the keys on the command line
     ranks: "Ranks | None"  # None unless several processes share the run
+    can_resume: bool = False
 
     @property
     def rank(self) -> int:
@@ -45,12 +44,27 @@ class Job:
     @property
     def scratch(self) -> Path:
         """An empty folder, removed however the run ends."""
-        return self.folder / _SCRATCH / f"rank-{self.rank}"
+        return self.folder / SCRATCH / f"rank-{self.rank}"
 
     @property
     def checkpoint(self) -> Path:
         """Where to keep what a stopped run resumes from; removed when the run is complete."""
         return self.folder / "checkpoint"
+
+    @property
+    def context(self) -> "Context":
+        """For the library. It has a checkpoint if the command's `writes` declares one."""
+        from tensorgram.aligning.context import Context
+
+        checkpoint = self.checkpoint if self.can_resume else None
+        return Context(self.progress, self.scratch, checkpoint, self.ranks)
+
+    def text(self, data: DataSettings, *, keeps_lines: bool = True) -> "Text":
+        """Return the corpus that the `data.*` keys name. A model overrides none that was given."""
+        from tensorgram.aligning.text import Text
+
+        chosen = (key.removeprefix("data.") for key in self.given if key.startswith("data."))
+        return Text(data, frozenset(chosen), keeps_lines=keeps_lines)
 
 
 @dataclass(frozen=True)
@@ -79,20 +93,36 @@ def objective(metrics: dict[str, Any]) -> float | None:
     return None if best is None else -float(best)
 
 
-Runner = Callable[[Any, Job], Outcome]
+def claim_of(command: Command, planned: PlannedRun, other_inputs: Iterable[str] = ()) -> Claim:
+    """Return what the run reads and writes, for `claimed_folder`."""
+    return Claim(
+        command.name,
+        import_module(command.runner).writes(planned.config),
+        [*planned.input_paths(), *other_inputs],
+        getattr(planned.config, "output", None),
+        command.reuses_stages,
+    )
 
 
 def run_job(
-    runner: Runner, planned: PlannedRun, folder: Path, progress: Progress, ranks: "Ranks | None"
+    command: Command,
+    planned: PlannedRun,
+    folder: Path,
+    progress: Progress,
+    ranks: "Ranks | None",
+    **extras: Any,
 ) -> Outcome:
-    started = time.perf_counter()
-    job = Job(folder, progress, frozenset(map(key_name, planned.overrides)), ranks)
+    """Run the command in a folder that is claimed for it. Its runner also gets `extras`."""
+    started, runner = time.perf_counter(), import_module(command.runner)
+    declared = runner.writes(planned.config)
+    given = frozenset(map(key_name, planned.overrides))
+    job = Job(folder, progress, given, ranks, "checkpoint/" in declared)
     job.scratch.mkdir(parents=True, exist_ok=True)
     try:
         # An earlier run's settings stay until this run has replaced its results.
         if job.rank == 0 and not (folder / ".hydra" / "config.yaml").exists():
             _write_settings(planned, folder)
-        outcome = runner(planned.config, job)
+        outcome = runner.run(planned.config, job, **extras)
     finally:
         shutil.rmtree(job.scratch, ignore_errors=True)
         with suppress(OSError):
@@ -100,10 +130,18 @@ def run_job(
     metrics = _strict({**outcome.metrics, "seconds": round(time.perf_counter() - started, 3)})
     if job.rank == 0:
         _write_settings(planned, folder)
-        write_text(folder / "metrics.json", json.dumps(metrics, indent=2, allow_nan=False) + "\n")
+        write_text(folder / METRICS, json.dumps(metrics, indent=2, allow_nan=False) + "\n")
     if ranks is not None:
         ranks.share(None)  # each node may have a checkpoint, needed until rank 0 has got here
-    shutil.rmtree(job.checkpoint, ignore_errors=True)
+    if job.can_resume:
+        remove_working_files(
+            job.checkpoint,
+            (
+                name.removeprefix("checkpoint/")
+                for name in declared
+                if name.startswith("checkpoint/")
+            ),
+        )
     return Outcome(metrics, outcome.summary)
 
 
@@ -124,81 +162,3 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@contextmanager
-def shared_folder(
-    wanted: Path, owner: str, ranks: "Ranks | None", *, fresh: bool = False
-) -> Iterator[Path]:
-    """Rank 0 claims a folder for the command `owner`, and every rank gets its path."""
-    if ranks is not None and ranks.index != 0:
-        yield Path(ranks.share(None))
-        return
-    folder, created = _make_folder(wanted, fresh)
-    with _locked(folder):
-        _check_owner(folder, owner)
-        shutil.rmtree(folder / _SCRATCH, ignore_errors=True)  # left by a kill
-        write_text(folder / _OWNER_FILE, owner)
-        if ranks is not None:
-            ranks.share(str(folder))
-        try:
-            yield folder
-        except TensorgramError:
-            if created and os.listdir(folder) == [".hydra"]:
-                shutil.rmtree(folder, ignore_errors=True)
-            raise
-
-
-def _make_folder(wanted: Path, fresh: bool) -> tuple[Path, bool]:
-    """The folder, and whether it is new. Runs started in the same second get one each."""
-    for attempt in count(1):
-        folder = wanted if attempt == 1 else wanted.with_name(f"{wanted.name}-{attempt}")
-        try:
-            folder.mkdir(parents=True)
-            return folder, True
-        except FileExistsError:
-            if not fresh:
-                break
-    if not wanted.is_dir():
-        raise TensorgramError(f"{wanted} is not a folder. Give another hydra.run.dir.")
-    return wanted, False
-
-
-def _check_owner(folder: Path, owner: str) -> None:
-    if (folder / _OWNER_FILE).exists():
-        earlier = (folder / _OWNER_FILE).read_text(encoding="utf-8")
-        if earlier != owner:
-            raise TensorgramError(
-                f"{folder} holds the results of `tensorgram {earlier}`, which this run would "
-                "overwrite. Give another hydra.run.dir."
-            )
-        return
-    for name in _REPLACED_FOLDERS:
-        if (folder / name).exists():
-            raise TensorgramError(
-                f"{folder} is not a run folder, and a run could replace {folder / name}. "
-                "Give another hydra.run.dir."
-            )
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The system frees this lock when the process dies, so a kill leaves nothing to undo."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise TensorgramError(
-                f"Another run is using {folder}. Wait for it, or give another hydra.run.dir."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
-        yield
-    finally:
-        os.close(descriptor)

@@ -7,23 +7,28 @@ import re
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NoReturn
 
+from tensorgram import __version__
 from tensorgram.cli.allocator import keep_freed_memory
 from tensorgram.cli.commands import COMMANDS, Command
-from tensorgram.cli.console import console_progress, say
 from tensorgram.cli.help import command_help, overview
+from tensorgram.cli.messages import CommandProgress, spelled
+from tensorgram.cli.schema import keys_of
 from tensorgram.cli.stopping import is_full_disk, program_words, shell_line, stopping_on_signals
+from tensorgram.console import say
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT
 
 if TYPE_CHECKING:
     from tensorgram.cli.composing import Composer
+    from tensorgram.cli.job import Outcome
     from tensorgram.cli.plan import Plan
 
 _FOLDER_ARGUMENTS = ("hydra.run.dir=", "hydra.sweep.dir=")
@@ -38,6 +43,7 @@ class _Invocation:
     owns_process: bool
     folder: Path | None = None  # known once the run has claimed it
     folder_key: str = "hydra.run.dir"
+    keys: Collection[str] = ()  # of the command, once that is known
 
     def continuation(self) -> str:
         arguments = self.arguments
@@ -69,7 +75,7 @@ def main(arguments: Sequence[str] | None = None, *, command: str | None = None) 
         if _rank() != 0:
             # If rank 0 has the same error, it reports it and torchrun ends this process.
             time.sleep(_SECONDS_FOR_RANK_ZERO)
-        say(" ".join(message.splitlines()), sys.stderr)
+        say(spelled(" ".join(message.splitlines()), invocation.keys), sys.stderr)
         return 1
     finally:
         if invocation.owns_process:
@@ -136,7 +142,7 @@ def _dispatch(invocation: _Invocation, name: str | None) -> None:
     elif name is None and options.words:
         name = options.words.pop(0)
     if options.version:
-        say(f"tensorgram {import_module('importlib.metadata').version('tensorgram')}")
+        say(f"tensorgram {__version__}")
     elif name is None or name == "help":
         say(overview())
     elif name not in COMMANDS:
@@ -165,6 +171,7 @@ def _start(command: Command, options: argparse.Namespace, invocation: _Invocatio
     from tensorgram.cli.composing import composer_for
     from tensorgram.cli.plan import plan_runs
 
+    invocation.keys = keys_of(command.config)
     places = options.config_name, options.config_path, options.config_dir
     with composer_for(command, *places) as composer:
         if options.cfg or options.info or options.shell_completion:
@@ -176,6 +183,7 @@ def _start(command: Command, options: argparse.Namespace, invocation: _Invocatio
 
 
 def _check(command: Command, plan: "Plan") -> None:
+    from tensorgram.cli.output import is_standard_output
     from tensorgram.cli.plan import is_basic
 
     if _has_several_ranks() and not command.distributed:
@@ -191,47 +199,71 @@ def _check(command: Command, plan: "Plan") -> None:
             "Standard input can be read only once. Save it to a file for a sweep or torchrun."
         )
     outputs = [output for run in plan.runs if (output := getattr(run.config, "output", None))]
-    if plan.is_sweep and ("-" in outputs or len(set(outputs)) < len(outputs)):
+    if plan.is_sweep and (
+        any(map(is_standard_output, outputs)) or len(set(outputs)) < len(outputs)
+    ):
         raise TensorgramError(
             "A sweep's runs cannot share output=. Each has its links in its folder."
         )
 
 
 def _run(composer: "Composer", plan: "Plan", invocation: _Invocation) -> None:
-    from tensorgram.cli.job import shared_folder
+    from tensorgram.cli.folders import claimed_folder
+    from tensorgram.cli.job import claim_of
+    from tensorgram.cli.output import is_standard_output
     from tensorgram.cli.plan import idle_keys
     from tensorgram.cli.single import run_single
 
     command = composer.command
     _check(command, plan)
-    runner = import_module(command.runner).run
+    import_module(command.runner)
     if invocation.owns_process:
         keep_freed_memory()
         gc.freeze()
         gc.enable()
+    quiet = bool(plan.runs) and all(run.config.quiet for run in plan.runs)
     with ExitStack() as stack:
         progress = SILENT
         if _rank() == 0:
-            progress = console = console_progress()
+            progress = console = CommandProgress(invocation.keys, quiet=quiet)
             stack.enter_context(console.compiling_shown())
         for line in idle_keys(plan):
             progress.note(line)
         ranks = None
         if _has_several_ranks():
-            from tensorgram.training.ranks import joined_ranks
+            from tensorgram.aligning.context import joined_ranks
 
             ranks = stack.enter_context(joined_ranks(plan.runs[0].config.settings()))
-        owner = f"{command.name} -m" if plan.is_sweep else command.name
-        folder = invocation.folder = stack.enter_context(
-            shared_folder(plan.folder, owner, ranks, fresh=plan.time_stamped)
-        )
         if plan.is_sweep:
-            from tensorgram.cli.sweep import run_sweep
+            from tensorgram.cli.sweep import run_sweep, sweep_claim
 
-            invocation.folder_key = "hydra.sweep.dir"
+            claim, invocation.folder_key = sweep_claim(command, plan), "hydra.sweep.dir"
+        else:
+            claim = claim_of(command, plan.runs[0])
+        is_piped = is_standard_output(claim.output)
+        keeps_folder = not (is_piped and plan.has_default_folder and ranks is None)
+        wanted = plan.folder
+        if not keeps_folder:
+            wanted = Path(stack.enter_context(TemporaryDirectory(prefix="tensorgram-")), "run")
+        folder = stack.enter_context(claimed_folder(wanted, claim, ranks, fresh=plan.time_stamped))
+        invocation.folder = folder if keeps_folder else None
+        if plan.is_sweep:
             run_sweep(composer, plan, folder, progress, ranks)
             return
-        outcome = run_single(composer, runner, plan, folder, progress, ranks)
-    is_taken = getattr(plan.runs[0].config, "output", None) == "-"
-    for line in outcome.summary:
-        say(line, sys.stderr if is_taken else sys.stdout)
+        outcome = run_single(composer, plan, folder, progress, ranks)
+    summary = outcome.summary if keeps_folder else _without_files(outcome, folder)
+    for line in summary if command.prints_result or not quiet else ():
+        say(spelled(line, invocation.keys), sys.stderr if is_piped else sys.stdout)
+
+
+def _without_files(outcome: "Outcome", folder: Path) -> list[str]:
+    """Return the summary of a run whose folder is gone."""
+    skipped = outcome.metrics.get("skipped")
+    kept = [line for line in outcome.summary if str(folder) not in line]
+    if kept == outcome.summary:
+        return kept
+    return [
+        *kept,
+        *([f"Skipped {skipped:,}."] if skipped else []),
+        "No run folder was kept. For the other results, add hydra.run.dir=FOLDER.",
+    ]

@@ -17,11 +17,12 @@ from omegaconf import DictConfig, OmegaConf
 
 from tensorgram.cli.commands import Command
 from tensorgram.cli.composing import Composer, one_line_errors, typed
-from tensorgram.cli.overrides import key_name, prepare_overrides
+from tensorgram.cli.overrides import key_name, prepare_overrides, split_paths
 from tensorgram.cli.schema import keys_of
 from tensorgram.errors import TensorgramError
 
 MAX_SWEEP_RUNS = 1000
+_HYDRAS_RUN_FOLDER = "outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}"
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class PlannedRun:
         )
         return [value for value in values if value is not None]
 
+    def input_paths(self) -> list[str]:
+        """Return all that may be an input: every text setting, and each item of a list in one."""
+        values = self.text_values()
+        return values + [path for value in values for path in split_paths(value.strip("[]"))]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -54,6 +60,12 @@ class Plan:
     runs: list[PlannedRun]  # empty if a sweeper chooses them as it goes
     folder: Path
     time_stamped: bool
+
+    @property
+    def has_default_folder(self) -> bool:
+        """Whether neither the command line nor a config of the user's names the run folder."""
+        written = OmegaConf.to_container(self.composed.hydra.run)
+        return written == {"dir": _HYDRAS_RUN_FOLDER}
 
 
 def started_run(command: Command, config: DictConfig) -> PlannedRun:

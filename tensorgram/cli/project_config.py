@@ -2,26 +2,31 @@
 
 from dataclasses import dataclass
 
-from tensorgram.cli.configs import EncoderKeys, MachineKeys
+from tensorgram.cli.configs import EncoderKeys, MachineKeys, RunKeys
+from tensorgram.cli.data_keys import DataKeys
 from tensorgram.corpus.languages import tagged_language
 from tensorgram.corpus.settings import DataSettings, split_pair
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.defaults import REQUIRED, group, setting
 from tensorgram.errors import TensorgramError
-from tensorgram.settings import Settings
 
 ANNOTATIONS = ("conll", "markup", "spans")
 
 
 @dataclass
-@defaults_in("project")
 class ProjectConfig(MachineKeys):
-    annotations: str = IN_CONF
-    model: str | None = IN_CONF
-    links: str | None = IN_CONF
-    reference: str | None = IN_CONF
-    output: str | None = IN_CONF
-    data: DataSettings = IN_CONF
-    encoder: EncoderKeys = IN_CONF
+    annotations: str = setting(
+        REQUIRED, "conll (BIO tags), markup (inline XML or HTML) or spans (JSON Lines)"
+    )
+    model: str | None = setting(
+        None, "the model/ folder of a training run; without it or links, it trains on the text"
+    )
+    links: str | None = setting(
+        None, "or another aligner's links, between the tokens of the text without its tags"
+    )
+    reference: str | None = setting(None, "the target with its true annotations, to score against")
+    output: str | None = setting(None, "also write the result to this file; - is standard output")
+    data: DataKeys = group(DataKeys)
+    encoder: EncoderKeys = group(EncoderKeys)
 
     def __post_init__(self) -> None:
         data = self.data
@@ -40,27 +45,26 @@ class ProjectConfig(MachineKeys):
             raise TensorgramError(f"data.{key} cannot apply to this projection. Remove it.")
         if data.pair and not all(map(tagged_language, split_pair(data.pair))):
             raise TensorgramError(f"data.pair={data.pair} is not valid. Give tags, as in en-de.")
-        self.settings(Settings(encoder="minilm") if self.model else None)
-
-    def settings(self, trained_with: Settings | None) -> Settings:
-        return self._applied_to(trained_with or Settings())
+        self.settings()
 
 
 @dataclass
-@defaults_in("retokenize", "new")
 class NewTokens:
-    source: str | None = IN_CONF
-    target: str | None = IN_CONF
+    source: str | None = setting(
+        None, "the same text in other tokens, such as SentencePiece's; null keeps the old ones"
+    )
+    target: str | None = setting(None, "likewise")
 
 
 @dataclass
-@defaults_in("retokenize")
-class RetokenizeConfig:
-    links: str = IN_CONF
-    source: str = IN_CONF
-    target: str = IN_CONF
-    new: NewTokens = IN_CONF
-    output: str | None = IN_CONF
+class RetokenizeConfig(RunKeys):
+    links: str = setting(REQUIRED, "a line of 0-based i-j per pair")
+    source: str = setting(REQUIRED, "the source tokens that they refer to")
+    target: str = setting(REQUIRED, "and the target tokens")
+    new: NewTokens = group(NewTokens)
+    output: str | None = setting(
+        None, "also write the new links to this file; - is standard output"
+    )
 
     def __post_init__(self) -> None:
         if not (self.new.source or self.new.target):

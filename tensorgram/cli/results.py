@@ -1,99 +1,95 @@
 """Decode the corpus, and write what train and align both leave in the run folder."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import chain, islice
-from typing import Any
 
+from tensorgram.aligning.context import CHECKPOINT_FILES
+from tensorgram.aligning.run import Run
 from tensorgram.alignments import moses
 from tensorgram.alignments.accuracy import GoldTally
 from tensorgram.alignments.block import AlignedBlock
-from tensorgram.alignments.export import LINKS, export_alignments
+from tensorgram.alignments.export import EXPORTED_FILES, LINKS, export_alignments
 from tensorgram.alignments.gold import swap_note, swapped
-from tensorgram.alignments.tables import Entry, write_dictionary
+from tensorgram.alignments.tables import write_dictionary
 from tensorgram.cli.configs import AlignConfig, TrainConfig
-from tensorgram.cli.inputs import Inputs, gold_keys
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.output import copy_to_output
+from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.copies import Copy
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.report.grid import Example
 from tensorgram.report.run import run_page
 from tensorgram.report.selection import Scores, WorstPairs, pairs_to_draw
-from tensorgram.settings import ENCODERS, Settings
 from tensorgram.staging import staged_files, write_text
-from tensorgram.training.decoding import Decoder
 
 _REPORT_CANDIDATES = 500
+RESULT_FILES = (
+    *(*EXPORTED_FILES, "dictionary.tsv", "report.html", "checkpoint/"),
+    *(f"checkpoint/{name}" for name in CHECKPOINT_FILES),
+)
 
 
-def describe(settings: Settings) -> str:
-    words = f"grammar={settings.grammar} estimator={settings.estimator} b={settings.b}"
-    short = {full: name for name, (full, _) in ENCODERS.items()}.get(str(settings.encoder))
-    return f"{words} encoder={short or settings.encoder}" if settings.encoder else words
+def check_folder(job: Job) -> None:
+    """Refuse, before the long work, what would stop the export for Moses."""
+    moses.stale_tables(job.folder / "moses")
 
 
-def help_to_decode(job: Job, decoder: Decoder) -> Outcome:
-    """The other ranks' part of `write_results`: rank 0 gets the links and names pairs to draw."""
-    list(decoder.blocks(job.progress))
-    decoder.inspect([])
-    return Outcome({}, [])
+def write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Outcome:
+    if job.rank != 0:  # rank 0 gets the links, and names the pairs to draw
+        list(run.blocks())
+        run.inspect([])
+        return Outcome({}, [])
+    with using_threads(run.settings.threads):
+        return _write_results(job, config, run)
 
 
-def write_results(
-    job: Job,
-    config: TrainConfig | AlignConfig,
-    inputs: Inputs,
-    settings: Settings,
-    decoder: Decoder,
-    dictionary: Iterable[Entry],
-    history: dict[str, Any],
-) -> Outcome:
-    """`history` holds the metrics of training: `iterations` and `guide_passes`."""
-    corpus, gold, data = inputs
+def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Outcome:
+    corpus, gold, data, settings = run.corpus, run.gold, run.text.data, run.settings
     tally, if_swapped, worst = GoldTally(gold), GoldTally(swapped(gold)), WorstPairs()
     early = pairs_to_draw(corpus, len(gold))
     scores = Scores(early)
 
     def observed_blocks() -> Iterator[AlignedBlock]:
-        for block in decoder.blocks(job.progress):
+        for block in run.blocks():
             tally.add_block(corpus, block)
             if_swapped.add_block(corpus, block)
             worst.add_block(block)
             scores.add_block(block)
             yield block
 
-    (job.folder / "metrics.json").unlink(missing_ok=True)  # it marks a complete run
     with_tokens = bool(corpus.preparation.languages) or data.name != "files"
     export_alignments(
         job.folder, corpus, observed_blocks(), with_tokens=with_tokens, jsonl=config.jsonl
     )
     copy_to_output(job.folder / LINKS, config.output)
-    if note := swap_note(tally.accuracy().aer, if_swapped.accuracy().aer, gold_keys(data)):
+    if note := swap_note(tally.accuracy().aer, if_swapped.accuracy().aer, run.text.gold_keys):
         job.progress.note(note)
-    entries = iter(dictionary)
+    entries = run.model.dictionary()
     frequent = list(islice(entries, _REPORT_CANDIDATES))
     with staged_files(job.folder) as create:
         write_dictionary(create("dictionary.tsv"), chain(frequent, entries))
 
-    run = {"grammar": settings.grammar, "estimator": settings.estimator, "backend": decoder.backend}
+    used = {"grammar": settings.grammar, "estimator": settings.estimator, "backend": run.backend}
     if settings.encoder:
-        run["encoder"] = settings.encoder
+        used["encoder"] = settings.encoder
     counts = {"pairs": len(corpus), "skipped": len(corpus.skipped)}
     accuracy = asdict(tally.accuracy()) if gold else {}
-    metrics = {**counts, "copies": _copies(corpus), **run, **accuracy, **history}
+    metrics = {**counts, "copies": _copies(corpus), **used, **accuracy}
+    metrics |= {"iterations": run.iterations, "guide_passes": run.guide_passes}
     # The run's recorded keys lack what came from the files or a model, and `translate` needs it.
     metrics["preparation"] = corpus.preparation.record()
     if corpus.preparation.languages:
         metrics["tokenizer"] = metrics["preparation"].pop("tokenizer")
-    facts = {**_origin(inputs), **{name: f"{count:,}" for name, count in counts.items()}, **run}
+    facts = {**_origin(run), **{name: f"{count:,}" for name, count in counts.items()}, **used}
     facts["b"] = str(settings.b)
     # The demo's links are too easy for its accuracy to be a headline.
     if gold and data.name != "demo":
         facts |= {name.replace("aer", "AER"): f"{value:.2%}" for name, value in accuracy.items()}
     scores.update((pair, score) for score, pair in worst.ranked)
     lowest = worst.to_draw(corpus)
-    examples = _examples(inputs, decoder, sorted({*early, *lowest}), scores)
+    examples = _examples(run, sorted({*early, *lowest}), scores)
     report = run_page(
         facts=facts,
         metrics=metrics,
@@ -104,16 +100,16 @@ def write_results(
         worst_examples=[examples[pair] for pair in lowest],
     )
     write_text(job.folder / "report.html", report)
-    return Outcome(metrics, _summary(job, inputs, settings, tally)).about(corpus)
+    return Outcome(metrics, _summary(job, run, tally)).about(corpus)
 
 
 def _copies(corpus: Corpus) -> int:
     return int((corpus.copies != Copy.NONE).sum())
 
 
-def _origin(inputs: Inputs) -> dict[str, str]:
+def _origin(run: Run) -> dict[str, str]:
     """The files or the preset, and the languages where they are known."""
-    corpus, _, data = inputs
+    corpus, data = run.corpus, run.text.data
     files = {"source": data.source, "target": data.target, "data": data.bitext, "gold": data.gold}
     facts = {} if data.name == "files" else {"data": corpus.substitute or data.name}
     facts |= {k: "standard input" if path == "-" else path for k, path in files.items() if path}
@@ -122,12 +118,10 @@ def _origin(inputs: Inputs) -> dict[str, str]:
     return facts
 
 
-def _examples(
-    inputs: Inputs, decoder: Decoder, pairs: list[int], scores: Scores
-) -> dict[int, Example]:
-    corpus, gold, _ = inputs
+def _examples(run: Run, pairs: list[int], scores: Scores) -> dict[int, Example]:
+    corpus, gold = run.corpus, run.gold
     examples = {}
-    for pair, found in zip(pairs, decoder.inspect(pairs), strict=True):
+    for pair, found in zip(pairs, run.inspect(pairs), strict=True):
         line = int(corpus.lines[pair])
         examples[pair] = Example(
             line=line,
@@ -142,9 +136,9 @@ def _examples(
     return examples
 
 
-def _summary(job: Job, inputs: Inputs, settings: Settings, tally: GoldTally) -> list[str]:
-    corpus, gold, data = inputs
-    lines = [f"Aligned {len(corpus):,} pairs with {describe(settings)}."]
+def _summary(job: Job, run: Run, tally: GoldTally) -> list[str]:
+    corpus, gold, data = run.corpus, run.gold, run.text.data
+    lines = [f"Aligned {len(corpus):,} pairs with {run.settings.described()}."]
     if corpus.skipped:
         lines.append(f"Skipped {len(corpus.skipped):,}, listed in {job.folder / 'skipped.tsv'}")
     if copies := _copies(corpus):
@@ -154,6 +148,10 @@ def _summary(job: Job, inputs: Inputs, settings: Settings, tally: GoldTally) -> 
     if gold:
         kind = "synthetic" if data.name == "demo" else "gold"
         lines.append(f"{tally.accuracy()} on {len(gold):,} {kind} pairs.")
+    if re.search(r"\s", str(job.folder.absolute())):
+        lines.append(
+            "Moses fails on a path with a space: move the folder before running its command."
+        )
     return [
         *lines,
         f"Links:  {job.folder / 'alignments.txt'}",

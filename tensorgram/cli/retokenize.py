@@ -3,16 +3,18 @@
 from tensorgram.alignments.carrying import Inputs, retokenize_files
 from tensorgram.alignments.export import LINKS, SKIPPED
 from tensorgram.cli.job import Job, Outcome
-from tensorgram.cli.output import check_output, copy_to_output, refuse_to_overwrite
+from tensorgram.cli.output import copy_to_output
 from tensorgram.cli.project_config import RetokenizeConfig
 from tensorgram.staging import staged_files
+
+
+def writes(config: RetokenizeConfig) -> list[str]:
+    return [LINKS, SKIPPED]
 
 
 def run(config: RetokenizeConfig, job: Job) -> Outcome:
     new = config.new.source or config.source, config.new.target or config.target
     paths = Inputs(config.links, config.source, config.target, *new)
-    refuse_to_overwrite(paths, [job.folder / LINKS, job.folder / SKIPPED])
-    check_output(config.output, paths)
     with staged_files(job.folder) as create:
         pairs, skipped = retokenize_files(paths, create(LINKS), create(SKIPPED), job.progress)
     copy_to_output(job.folder / LINKS, config.output)

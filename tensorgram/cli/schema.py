@@ -1,6 +1,7 @@
 """The keys of a typed config, by their dotted names."""
 
-from dataclasses import MISSING, dataclass, fields, is_dataclass
+from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
+from inspect import get_annotations
 from typing import get_args, get_type_hints
 
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
@@ -10,6 +11,7 @@ _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", 
 class Key:
     kinds: frozenset[type]
     default: object
+    help: str  # empty for a key that --help leaves out
 
     @property
     def is_text(self) -> bool:
@@ -20,12 +22,17 @@ class Key:
 
 
 def keys_of(config: type) -> dict[str, Key]:
+    """A config's own keys come first, and then those that it shares with other commands."""
     hints, keys = get_type_hints(config), {}
-    for item in fields(config):
+    order = [name for kind in config.__mro__ for name in get_annotations(kind)]
+    for item in sorted(fields(config), key=lambda item: order.index(item.name)):
         hint = hints[item.name]
         if isinstance(hint, type) and is_dataclass(hint):
-            keys.update({f"{item.name}.{name}": key for name, key in keys_of(hint).items()})
+            own_help = item.metadata.get("help_within", {})
+            for name, key in keys_of(hint).items():
+                keys[f"{item.name}.{name}"] = replace(key, help=own_help.get(name, key.help))
         else:
             default = None if item.default is MISSING else item.default
-            keys[item.name] = Key(frozenset(get_args(hint) or [hint]), default)
+            kinds = frozenset(get_args(hint) or [hint])
+            keys[item.name] = Key(kinds, default, item.metadata.get("help", ""))
     return keys

@@ -8,8 +8,12 @@ from tensorgram.cli.configs import ScoreConfig
 from tensorgram.cli.job import Job, Outcome
 
 
+def writes(config: ScoreConfig) -> list[str]:
+    return []
+
+
 def run(config: ScoreConfig, job: Job) -> Outcome:
-    keys = GoldKeys(config.gold_base, config.gold_swapped, "")
+    keys = GoldKeys(config.gold_base, config.gold_swapped)
     found = score_with_notes(config.links, config.gold, keys, job.progress)
     return Outcome(
         asdict(found),

@@ -11,18 +11,17 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig
 
 from tensorgram.cli.composing import Composer
-from tensorgram.cli.job import Outcome, Runner, objective, run_job
+from tensorgram.cli.job import Outcome, objective, run_job
 from tensorgram.cli.overrides import escaped
 from tensorgram.cli.plan import Plan, started_run
 from tensorgram.progress import Progress
 
 if TYPE_CHECKING:
-    from tensorgram.estimators.workspace import Ranks
+    from tensorgram.aligning.context import Ranks
 
 
 def run_single(
     composer: Composer,
-    runner: Runner,
     plan: Plan,
     folder: Path,
     progress: Progress,
@@ -33,7 +32,9 @@ def run_single(
     def task(config: DictConfig) -> float | None:
         os.chdir(HydraConfig.get().runtime.cwd)
         outcomes.append(
-            run_job(runner, started_run(composer.command, config), folder, progress, ranks)
+            run_job(
+                composer.command, started_run(composer.command, config), folder, progress, ranks
+            )
         )
         return objective(outcomes[0].metrics)
 

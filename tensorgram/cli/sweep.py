@@ -7,36 +7,39 @@ sweep's folder. The table is made from those, and a stopped sweep does not repea
 import json
 import math
 import os
-import shutil
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from numba.core.event import install_timer
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from tensorgram.alignments.tables import spreadsheet_cell
 from tensorgram.cli.commands import Command
 from tensorgram.cli.composing import Composer, one_line_errors
-from tensorgram.cli.console import LineProgress, say
-from tensorgram.cli.job import objective, run_job, shared_folder
+from tensorgram.cli.folders import SWEEP_RECORDS, Claim, claimed_folder
+from tensorgram.cli.job import claim_of, objective, run_job
+from tensorgram.cli.messages import CommandProgress
 from tensorgram.cli.overrides import key_name, quote
 from tensorgram.cli.plan import Plan, PlannedRun, started_run
+from tensorgram.cli.schema import keys_of
 from tensorgram.cli.stopping import is_full_disk
 from tensorgram.compiling.jit import available_cores
+from tensorgram.console import say
 from tensorgram.errors import TensorgramError
+from tensorgram.identity import file_stamp
+from tensorgram.ledger import METRICS, remove_working_files
 from tensorgram.progress import Progress
 from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
 from tensorgram.staging import write_text
 
 if TYPE_CHECKING:
-    from tensorgram.estimators.workspace import Ranks
+    from tensorgram.aligning.context import Ranks
 
-_RECORDS = ".hydra/runs"
 Record = dict[str, Any]
 #: What the jobs in the sweep's own process share with it, by the sweep's `attempt`.
 _nearby: dict[str, tuple[Progress, "Ranks | None"]] = {}
@@ -44,6 +47,14 @@ _nearby: dict[str, tuple[Progress, "Ranks | None"]] = {}
 
 class _Ended(BaseException):
     """Hydra's launcher would go on to the next job after an `Exception`."""
+
+
+def sweep_claim(command: Command, plan: Plan) -> Claim:
+    """Return what the sweep itself reads and writes. Each run claims its own subfolder."""
+    inputs = [path for run in plan.runs for path in run.input_paths()]
+    by_hydra = ["multirun.yaml", "optimization_results.yaml"]
+    writes = ["sweep.tsv", "report.html"]
+    return Claim(f"{command.name} -m", writes, inputs, None, True, by_hydra)
 
 
 def run_sweep(
@@ -57,6 +68,7 @@ def run_sweep(
         len(plan.runs),
         _side_by_side(plan),
         attempt,
+        sorted(set(sweep_claim(composer.command, plan).inputs)),
     )
     _nearby[task.attempt] = progress, ranks
     overrides = [*plan.overrides, f"hydra.sweep.dir={quote(str(folder), literal=True)}"]
@@ -76,7 +88,7 @@ def run_sweep(
         raise TensorgramError(
             f"{len(failed)} of {len(records)} runs failed, first {label}: {message}"
         )
-    shutil.rmtree(folder / _RECORDS, ignore_errors=True)
+    remove_working_files(folder / SWEEP_RECORDS, ["[0-9]*.json"])
 
 
 def _side_by_side(plan: Plan) -> int:
@@ -101,12 +113,13 @@ class _Task:
     count: int  # of the runs; 0 if the sweeper decides
     side_by_side: int
     attempt: str  # tells this sweep's records from those of an earlier one in the folder
+    inputs: list[str]  # of all the runs
 
     def __call__(self, config: DictConfig) -> float | None:
         """The run's objective, or infinity if it was refused."""
         hydra = HydraConfig.get()
         os.chdir(hydra.runtime.cwd)
-        progress, ranks = _nearby.get(self.attempt) or (LineProgress(), None)
+        progress, ranks = _nearby.get(self.attempt) or (self._progress(config), None)
         values = {
             key_name(line): line.partition("=")[2].strip("'") for line in hydra.overrides.task
         }
@@ -128,6 +141,9 @@ class _Task:
             write_text(self._path(record), json.dumps(record))
         return math.inf if record["error"] else objective(record["metrics"])
 
+    def _progress(self, config: DictConfig) -> Progress:
+        return CommandProgress(keys_of(self.command.config), quiet=bool(config.get("quiet")))
+
     def _result(
         self, config: DictConfig, record: Record, progress: Progress, ranks: "Ranks | None"
     ) -> Record:
@@ -146,7 +162,7 @@ class _Task:
         return {"error": None, "identity": identity, "metrics": metrics}
 
     def _path(self, record: Record) -> Path:
-        return self.folder / _RECORDS / f"{record['number']}.json"
+        return self.folder / SWEEP_RECORDS / f"{record['number']}.json"
 
     def _run(
         self, run: PlannedRun, folder: Path, progress: Progress, ranks: "Ranks | None"
@@ -159,19 +175,19 @@ class _Task:
         # Whichever run first needs a kernel loads or compiles it: leave that time out.
         loading: list[float] = []
         with (
-            shared_folder(folder, self.command.name, ranks) as folder,
+            claimed_folder(folder, claim_of(self.command, run, self.inputs), ranks) as folder,
             install_timer("numba:compiler_lock", loading.append),
         ):
-            metrics = run_job(
-                import_module(self.command.runner).run, run, folder, progress, ranks
-            ).metrics
+            metrics = run_job(self.command, run, folder, progress, ranks).metrics
         return {**metrics, "seconds": metrics["seconds"] - sum(loading)}
 
     def _finished(self, record: Record, identity: str) -> dict[str, Any]:
         """The metrics of the same run in an earlier attempt, if its results are still there."""
         earlier = _read(self._path(record))
-        is_whole = (self.folder / record["folder"] / "metrics.json").exists()
-        return earlier["metrics"] if is_whole and earlier.get("identity") == identity else {}
+        is_whole = (self.folder / record["folder"] / METRICS).exists()
+        return (
+            earlier["metrics"] if is_whole and _is_same(earlier.get("identity"), identity) else {}
+        )
 
     def _ends_the_sweep(self, error: Exception, ranks: "Ranks | None") -> bool:
         """One setting that does not fit spoils one run. The same error twice will spoil all."""
@@ -182,7 +198,7 @@ class _Task:
         return ends if ranks is None else bool(ranks.share(ends))
 
     def records(self) -> list[Record]:
-        found = map(_read, (self.folder / _RECORDS).glob("*.json"))
+        found = map(_read, (self.folder / SWEEP_RECORDS).glob("*.json"))
         return sorted(
             (r for r in found if r.get("attempt") == self.attempt), key=lambda r: r["number"]
         )
@@ -200,8 +216,19 @@ def _label(swept: dict[str, str]) -> str:
 
 def _identity(run: PlannedRun, subfolder: str) -> str:
     """Changes when the run's folder, settings or input files do."""
-    files = [os.stat(value) for value in run.text_values() if os.path.isfile(value)]
-    return json.dumps([subfolder, run.yaml, [(f.st_size, f.st_mtime_ns) for f in files]])
+    stamps = sorted(file_stamp(value) for value in run.text_values() if os.path.isfile(value))
+    return json.dumps([subfolder, run.yaml, stamps])
+
+
+def _is_same(earlier: str | None, identity: str) -> bool:
+    """An older release recorded fewer keys, and its files in another order."""
+    if earlier is None:
+        return False
+    (folder, settings, stamps), now = json.loads(earlier), json.loads(identity)
+    current = OmegaConf.create(yaml.safe_load(now[1]))
+    unchanged = OmegaConf.merge(current, yaml.safe_load(settings))
+    is_same = OmegaConf.to_container(unchanged) == OmegaConf.to_container(current)
+    return is_same and [folder, sorted(stamps)] == [now[0], now[2]]
 
 
 def _compare(results: list[SweepRun], folder: Path) -> None:

@@ -1,91 +1,48 @@
 """`tensorgram train`."""
 
-from dataclasses import replace
-
+from tensorgram.aligning.learning import GoldToLearn, encoder_advice, train_on
+from tensorgram.aligning.run import Run
 from tensorgram.cli.configs import TrainConfig
-from tensorgram.cli.inputs import (
-    Inputs,
-    as_in_training,
-    read_inputs,
-    read_labelled,
-    trained_preparation,
-)
 from tensorgram.cli.job import Job, Outcome
-from tensorgram.cli.priors import PriorFiles
-from tensorgram.cli.results import describe, help_to_decode, write_results
-from tensorgram.compiling.jit import using_threads
-from tensorgram.corpus.preparation import Preparation
-from tensorgram.corpus.settings import DataSettings
-from tensorgram.estimators.model import Model
-from tensorgram.evidence.encoder.loading import INSTALL, has_extra, require_extra
-from tensorgram.linking.refitting import Refit
-from tensorgram.settings import Settings
-from tensorgram.training.loop import train
-from tensorgram.training.placement import check_device, device_note
+from tensorgram.cli.overrides import split_paths
+from tensorgram.cli.results import RESULT_FILES, check_folder, write_results
 
-_FEW_PAIRS = 10_000
+
+def writes(config: TrainConfig) -> list[str]:
+    return [
+        *RESULT_FILES,
+        "model/",
+        "model/model.json",
+        f"model/model-{'[0-9a-f]' * 8}.safetensors",
+    ]
 
 
 def run(config: TrainConfig, job: Job) -> Outcome:
-    settings = config.settings()
-    check_device(settings)
-    if settings.encoder:
-        require_extra()
-    with using_threads(settings.threads):
-        priors, preparation = PriorFiles(config.prior), None
-        for earlier in priors.models[:1]:
-            config.data = as_in_training(config.data, earlier, job, has_columns=False)
-            preparation = trained_preparation(config.data, earlier)
-        labelled = read_labelled(config.labelled, config.data, job)
-        inputs = read_inputs(config, settings, job, preparation)
-        prior = priors.prior_for(inputs.corpus, job.progress)
-        job.progress.note(f"Training on {len(inputs.corpus):,} pairs with {describe(settings)}")
-        if note := device_note(settings):
-            job.progress.note(note)
-        trained = train(
-            inputs.corpus,
-            settings,
-            scratch=job.scratch,
-            checkpoint=job.checkpoint,
-            progress=job.progress,
-            ranks=job.ranks,
-            labelled=labelled,
-            prior=prior,
-        )
-        if job.rank != 0:
-            return help_to_decode(job, trained.decoder)
-        history = {"iterations": trained.iterations, "guide_passes": trained.guide_passes}
-        model = _for_new_text(trained.model, config.data)
-        outcome = write_results(
-            job, config, inputs, settings, trained.decoder, model.dictionary(), history
-        )
-        model.save(job.folder / "model")
-    if refit := trained.refit:
-        outcome.metrics["labelled"] = refit._asdict()
-        outcome.summary.insert(1, _learned(refit))
-    if _would_gain_by_an_encoder(settings, inputs) and not priors.models:
-        needs = "" if has_extra() else f" It needs: {INSTALL}"
-        outcome.summary.append(
-            f"On so few pairs, encoder=minilm usually gives far better links.{needs}"
-        )
+    check_folder(job)
+    keys, priors = config.labelled, split_paths(config.prior) if config.prior else []
+    gold = (
+        GoldToLearn(keys.source, keys.target, keys.gold, keys.tune_encoder) if keys.gold else None
+    )
+    text = job.text(config.data, keeps_lines=config.jsonl)
+    trained = train_on(text, config.settings(), job.context, priors, gold)
+    config.data = trained.text.data  # type: ignore[assignment]  # so the run records what it used
+    outcome = write_results(job, config, trained)
+    if job.rank != 0:
+        return outcome
+    trained.model.save(job.folder / "model")
+    if trained.refit:
+        outcome.metrics["labelled"] = trained.refit._asdict()
+        outcome.summary.insert(1, _learned(trained))
+    if advice := encoder_advice(trained):
+        outcome.summary.append(advice)
     return outcome
 
 
-def _learned(refit: Refit) -> str:
+def _learned(trained: Run) -> str:
+    refit = trained.refit
+    assert refit is not None
+    in_turns = " in turns" if refit.held_out == refit.pairs else ""
     return (
         f"Learned from {refit.pairs:,} labelled pairs. On {refit.held_out:,} that were held out"
-        f"{' in turns' * (refit.held_out == refit.pairs)}, "
-        f"AER went from {refit.aer_before:.2%} to {refit.aer_after:.2%}."
+        f"{in_turns}, AER went from {refit.aer_before:.2%} to {refit.aer_after:.2%}."
     )
-
-
-def _would_gain_by_an_encoder(settings: Settings, inputs: Inputs) -> bool:
-    plain = settings.estimator == "guided" and not settings.encoder
-    return plain and inputs.data.name == "files" and len(inputs.corpus) < _FEW_PAIRS
-
-
-def _for_new_text(model: Model, data: DataSettings) -> Model:
-    if data.name == "files":
-        return replace(model, pair=data.pair if data.tokenize else None)
-    # A preset's tokeniser says nothing about the files that the user will bring.
-    return replace(model, preparation=Preparation(data.lowercase))

@@ -23,6 +23,10 @@ from tensorgram.report.view.run_folder import read_run
 from tensorgram.staging import write_text
 
 
+def writes(config: ViewConfig) -> list[str]:
+    return ["view.html"]
+
+
 def run(config: ViewConfig, job: Job) -> Outcome:
     if config.run:
         text = read_run(Path(config.run))
@@ -55,7 +59,7 @@ def _with_gold(
 ) -> tuple[Iterator[Row], list[MarkedLinks], dict[str, str]]:
     """The same rows, the gold as 0-based and source first, and each set's accuracy."""
     file = read_gold_file(str(config.gold))
-    keys = GoldKeys(config.gold_base, config.gold_swapped, "")
+    keys = GoldKeys(config.gold_base, config.gold_swapped)
     first = list(islice(rows, len(file.pairs)))
     corpus = corpus_from_sentences(
         [split_tokens(row.source) for row in first],

@@ -3,7 +3,7 @@
 from tensorgram.errors import TensorgramError
 
 ZIP, PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1\x15"
-_AS_BITEXT = "Give it as data.bitext, uncompressed and not through a pipe, or save it as text."
+_AS_BITEXT = "Give it as `bitext`, uncompressed and not through a pipe, or save it as text."
 _SAVE = "Save its text as plain text or CSV."
 _UNPACK = "Unpack it and give the files inside."
 _FORMATS = {

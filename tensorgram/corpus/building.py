@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Corpus, Side
-from tensorgram.corpus.skipping import MARKER_BYTE, SkippedPairs, reasons_to_skip
+from tensorgram.corpus.skipping import SkippedPairs, reasons_to_skip
 from tensorgram.corpus.spool import Spool
-from tensorgram.corpus.text import CHUNK_BYTES, normalise, whole_lines
+from tensorgram.corpus.text import CHUNK_BYTES, line_text, normalise, whole_lines
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.corpus.vocabulary import Vocabulary, renumber
 
@@ -60,8 +60,7 @@ class _Lines:
     def __iter__(self) -> Iterator[str]:
         starts = range(0, len(self._text), CHUNK_BYTES)
         for block in whole_lines(self._text[k : k + CHUNK_BYTES].tobytes() for k in starts):
-            for line in block.split(b"\n")[:-1]:
-                yield "" if line[:1] == bytes([MARKER_BYTE]) else line.rstrip(b"\r").decode()
+            yield from map(line_text, block.split(b"\n")[:-1])
 
 
 class _SideWriter:

@@ -76,7 +76,7 @@ def _check_size(keys: Keys, most: int) -> None:
         raise TensorgramError(
             f"The corpus has more distinct word pairs than the {min(most, MAX_ENTRIES):,} that "
             f"{limit}. Use estimator=guided, which prunes them, raise memory=, lowercase the "
-            "text, or lower data.max_length."
+            "text, or lower `max_length`."
         )
 
 

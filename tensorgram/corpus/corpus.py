@@ -1,11 +1,9 @@
 """A parallel corpus as numbered tokens."""
 
 import json
-import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +12,7 @@ from tensorgram.corpus.copies import find_copies
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.corpus.skipping import Skipped
 from tensorgram.corpus.spool import pieces, release
+from tensorgram.identity import checksum
 
 Sentence = str | Sequence[str]  # text, or its tokens
 
@@ -67,12 +66,9 @@ class Corpus:
         return self.cased or (self.source, self.target)
 
     def fingerprint(self, as_written: bool = False) -> str:
-        checksum = 0
-        for side in self.as_written if as_written else (self.source, self.target):
-            for part in chain(pieces(side.tokens), pieces(side.offsets)):
-                checksum = zlib.crc32(part.data, checksum)
-            checksum = zlib.crc32(json.dumps(side.words).encode(), checksum)
-        return f"{checksum:08x}"
+        sides = self.as_written if as_written else (self.source, self.target)
+        parts = ((pieces(s.tokens), pieces(s.offsets), json.dumps(s.words)) for s in sides)
+        return f"{checksum(parts):08x}"
 
     def release(self) -> None:
         sides = self.source, self.target, *(self.cased or ())

@@ -32,7 +32,7 @@ def download(
         kind = NotThere if cause in ("HTTP 404", "HTTP 410") else TensorgramError
         return kind(
             f"Cannot download {url} ({cause}). Fetch it another way and save it as {destination}, "
-            "or give a local copy as data.root or a mirror as data.url."
+            "or give a local copy as `root` or a mirror as `url`."
         )
 
     if not url.lower().startswith(("http://", "https://")):

@@ -23,14 +23,14 @@ _DECLARATION = re.compile(
     rb"""|(?s:.{0,9999}?)^"Content-Type: text/plain; *charset=(?!CHARSET)([\w.-]+)""",  # gettext
     re.MULTILINE,
 )
-_REMEDY = "it as UTF-8, or, for an aligner's corpus, set data.encoding, as in data.encoding=cp1252."
+_REMEDY = "it as UTF-8, or, for sentence pairs, set `encoding`, as in `encoding='cp1252'`."
 
 
 def to_utf8(
     chunks: Iterator[bytes], name: str, encoding: str | None, progress: Progress
 ) -> Iterator[bytes]:
     """Yield valid UTF-8 without a byte-order mark. The first chunk decides the encoding."""
-    encoding = codec_name(encoding, f"data.encoding={encoding}") if encoding else None
+    encoding = codec_name(encoding, f"`encoding='{encoding}'`") if encoding else None
     head = next(chunks, b"")
     for mark, marked in _MARKS.items():
         if head.startswith(mark):

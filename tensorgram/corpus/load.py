@@ -1,8 +1,9 @@
-"""Load the corpus that the `data.*` settings describe."""
+"""Load the corpus that the settings describe."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 from tensorgram.compiling.jit import in_threads
@@ -16,11 +17,9 @@ from tensorgram.corpus.preparation import Preparation, chosen_preparation
 from tensorgram.corpus.segmenting import unsegmented_side
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.corpus.settings import DataSettings
-from tensorgram.corpus.text import TextFile
+from tensorgram.corpus.text import TextFile, line_text
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
-
-__all__ = ["corpus_from_sentences", "demo_gold", "load_corpus"]
 
 
 def load_corpus(
@@ -63,21 +62,41 @@ def load_corpus(
         corpus, substitute=text.substitute, preparation=preparation, languages=text.languages
     )
     corpus = _not_empty(corpus, " and ".join(file.name for file in text.parts[0].files))
-    warn_if_unsegmented(corpus, "data.tokenize=true", progress)
+    warn_if_unsegmented(corpus, progress)
     return corpus
 
 
-def warn_if_unsegmented(corpus: Corpus, key: str, progress: Progress) -> None:
+def warn_if_unsegmented(corpus: Corpus, progress: Progress) -> None:
     preparation, sample = corpus.preparation, range(min(len(corpus), 200))
     if preparation.languages and preparation.tokenizer != "moses":
         return
     sides = [[side.sentence(pair) for pair in sample] for side in (corpus.source, corpus.target)]
     if side := unsegmented_side(*sides):
-        remedy = "data.tokenizer=words" if preparation.languages else key
+        remedy = "`tokenizer='words'`" if preparation.languages else "`tokenize=True`"
         progress.warn(
             f"The {side} has few spaces between its words, so whole phrases count as one token "
             f"and get poor links. Add {remedy}."
         )
+
+
+def line_pairs(settings: DataSettings) -> Iterator[tuple[str, str]]:
+    """Yield the two sides of each line or unit of the files, as text."""
+    for files, bitext in open_text(settings, SILENT).parts:
+        if bitext:
+            yield from ((line_text(source), line_text(target)) for source, target in bitext.pairs)
+            continue
+        sides = [
+            (line for block in plain_blocks(file) for line in block.split(b"\n")[:-1])
+            for file in files
+        ]
+        for count, pair in enumerate(zip_longest(*sides)):
+            if None in pair:
+                rest = (sum(1 for _ in side) for side in sides)
+                counts = (
+                    count + (line is not None) + n for line, n in zip(pair, rest, strict=True)
+                )
+                raise _unequal(files, *counts)
+            yield line_text(pair[0]), line_text(pair[1])
 
 
 def demo_gold(settings: DataSettings, seed: int = 0) -> list[set[tuple[int, int]]]:
@@ -112,11 +131,15 @@ def _read_sides(files: list[TextFile], readers: list[SideReader]) -> Iterator[No
         yield
     source_lines, target_lines = (reader.line_count - earlier for reader in readers)
     if source_lines != target_lines:
-        raise TensorgramError(
-            f"{files[0].name} has {source_lines:,} line{'s' * (source_lines != 1)} and "
-            f"{files[1].name} has {target_lines:,}. "
-            "The files must hold one sentence per line, in the same order."
-        )
+        raise _unequal(files, source_lines, target_lines)
+
+
+def _unequal(files: list[TextFile], source_lines: int, target_lines: int) -> TensorgramError:
+    return TensorgramError(
+        f"{files[0].name} has {source_lines:,} line{'s' * (source_lines != 1)} and "
+        f"{files[1].name} has {target_lines:,}. "
+        "The files must hold one sentence per line, in the same order."
+    )
 
 
 def _read_both(bitext: Bitext, readers: list[SideReader]) -> Iterator[None]:
@@ -134,6 +157,6 @@ def _not_empty(corpus: Corpus, name: str) -> Corpus:
         line, reason = corpus.skipped[0]
         raise TensorgramError(
             f"The corpus is empty: every pair in {name} was skipped (line {line + 1}: {reason}). "
-            "Check the text and data.max_length."
+            "Check the text and `max_length`."
         )
     return corpus

@@ -52,7 +52,7 @@ def open_text(settings: DataSettings, progress: Progress) -> OpenText:
     if settings.tokenize and not settings.pair and all(declared):
         progress.note(
             f"Taking the languages from the name of {files[0].name}: {declared[0]}, then "
-            f"{declared[1]}. If that is wrong, set data.pair."
+            f"{declared[1]}. If that is wrong, set `pair`."
         )
     return OpenText([Part(files, bitext)], _languages(settings, declared, files[0].name, progress))
 
@@ -67,14 +67,14 @@ def _languages(
     source, target = map(tagged_language, names)
     if not (source and target):
         raise TensorgramError(
-            f"data.pair={settings.pair} cannot apply: {names[source is not None]} is neither a "
+            f"`pair='{settings.pair}'` cannot apply: {names[source is not None]} is neither a "
             f"language nor a column of {name}. Give tags such as fr-en or pt-BR:en."
         )
     is_reversed = (target, source) == declared and source != target
     if is_reversed or not settings.tokenize and (source, target) != declared:
-        swap = "write data.pair=2-1" if settings.bitext else "exchange the files"
+        swap = "write `pair='2-1'`" if settings.bitext else "exchange the files"
         progress.note(
-            f"data.pair={settings.pair} only names the languages here: the first side stays "
+            f"`pair='{settings.pair}'` only names the languages here: the first side stays "
             f"the source. To swap the sides, {swap}."
         )
     return source, target

@@ -31,6 +31,10 @@ class Preparation:
             return self
         return Preparation(self.lowercase, self.languages or ("en", "en"), best_tokenizer())
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The tokenisers are left out, as they cannot be pickled."""
+        return Preparation, (self.lowercase, self.languages, self.tokenizer)
+
     def record(self) -> dict[str, Any]:
         record = {"lowercase": self.lowercase, "languages": self.languages and [*self.languages]}
         return record | {"tokenizer": self.tokenizer} if self.languages else record
@@ -60,15 +64,13 @@ def chosen_preparation(
     """For text in these languages, where they are known."""
     if not settings.tokenize:
         if settings.tokenizer:
-            raise TensorgramError(
-                "data.tokenizer needs data.tokenize=true. Add that, or remove it."
-            )
+            raise TensorgramError("`tokenizer` needs `tokenize=True`. Add that, or remove it.")
         return Preparation(settings.lowercase)
     tokenizer = settings.tokenizer or (best_tokenizer() if settings.name == "files" else "moses")
     if None in languages:
         progress.note(
             "Tokenising by the rules for English where the language is unknown. "
-            "Name the languages with data.pair, as in data.pair=fr-en."
+            "Name the languages with `pair`, as in `pair='fr-en'`."
         )
     for language in dict.fromkeys(filter(None, languages)):
         if language not in segmenting.LANGUAGES and not has_abbreviations(language):

@@ -13,19 +13,22 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+import yaml
 from filelock import FileLock
 from platformdirs import user_cache_path
 
 from tensorgram.corpus.download import NotThere, download
-from tensorgram.corpus.settings import PRESETS, DataSettings, split_pair
+from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.corpus.text import LARGEST_FILE
+from tensorgram.defaults import CONF
 from tensorgram.errors import TensorgramError
+from tensorgram.identity import file_stamp
 from tensorgram.progress import Progress
 
 _SUBSTITUTE = "europarl_max20"
 SUBSTITUTED = (
     "The server has no WMT08 archive, so Europarl v7 stands in for it, and the results are not "
-    "those of WMT08. data.substitute=false forbids this."
+    "those of WMT08. `substitute=False` forbids this."
 )
 
 
@@ -42,10 +45,13 @@ class PresetFiles(NamedTuple):
 
 
 def _preset(name: str) -> Preset:
-    url = PRESETS[name]["url"].default
+    keys = yaml.safe_load((CONF / "data" / f"{name}.yaml").read_bytes())
+    if "url" not in keys:  # it changes a few keys of another preset
+        return _preset(keys["defaults"][0])
+    url = keys["url"]
     archive = urlsplit(url).path.lstrip("/")
     parts = ("europarl", "news-commentary") if name == "wmt10" else ("europarl",)
-    return Preset(url.removesuffix(archive), archive, PRESETS[name]["pair"].default, parts)
+    return Preset(url.removesuffix(archive), archive, keys["pair"], parts)
 
 
 # As in europarl-v7.fr-en.fr, perhaps compressed.
@@ -75,7 +81,7 @@ def preset_files(settings: DataSettings, progress: Progress) -> PresetFiles:
         files = _match(_members(folder), preset, languages, root)
     except OSError as error:
         raise TensorgramError(
-            f"Cannot prepare data={settings.name}: {error}. Check that {cache_folder()} is "
+            f"Cannot prepare {settings.name}: {error}. Check that {cache_folder()} is "
             "writable and has room, or set TENSORGRAM_CACHE to another folder."
         ) from None
     names = " ".join(source.name for source, _ in files)
@@ -125,7 +131,7 @@ def _local_root(root: str, preset: Preset) -> Path:
     path = Path(os.path.expanduser(root))
     if not path.exists():
         raise TensorgramError(
-            f"data.root={root} does not exist. Give the archive {preset.site}{preset.archive} "
+            f"`root='{root}'` does not exist. Give the archive {preset.site}{preset.archive} "
             "as a local file, or the folder it was unpacked into."
         )
     if path.is_dir() and not _members(path):
@@ -159,7 +165,7 @@ def _match(
         found = {"-".join(m.group(1, 2)) for m in map(_MEMBER.fullmatch, members) if m}
         raise TensorgramError(
             f"{root} lacks two files named like europarl.{'-'.join(languages)}.{languages[0]}; the "
-            f"pairs in it are: {', '.join(sorted(found)) or 'none'}. Check data.pair and data.root."
+            f"pairs in it are: {', '.join(sorted(found)) or 'none'}. Check `pair` and `root`."
         )
     parts = [[stem for stem in whole if part in stem] for part in preset.parts]
     # Under names that are not the expected ones, the language pair alone identifies the files.
@@ -168,15 +174,14 @@ def _match(
         if len(stems) > 1:
             raise TensorgramError(
                 f"{root} holds both {stems[0]} and {stems[1]}. "
-                "Give data.root a folder that holds only one of them."
+                "Give `root` a folder that holds only one of them."
             )
     return [(whole[stem][languages[0]], whole[stem][languages[1]]) for (stem,) in parts]
 
 
 def _unpacked(path: Path, preset: Preset, languages: tuple[str, str], progress: Progress) -> Path:
     """A folder in the cache with the archive's files for these languages."""
-    status = path.stat()
-    identity = (path.resolve(), status.st_size, status.st_mtime_ns)
+    identity = (path.resolve(), *file_stamp(path))
     digest = hashlib.sha256(ascii(identity).encode()).hexdigest()[:16]
     folder = cache_folder() / "unpacked-v1" / f"{digest}.{'-'.join(sorted(languages))}"
     if folder.is_dir():

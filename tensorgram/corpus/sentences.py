@@ -1,50 +1,46 @@
 """Number sentences that are already in memory, with little cost per call."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tensorgram.corpus.corpus import Corpus, Sentence, Side
+from tensorgram.corpus.given import sentence_pairs
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.corpus.settings import check_max_length
 from tensorgram.corpus.skipping import Skipped, describe, reason_to_skip
 from tensorgram.corpus.spans import SURROGATE, tokens_of
 from tensorgram.corpus.text import normalise
 from tensorgram.corpus.tokenising import Tokeniser
-from tensorgram.errors import TensorgramError
 
 _SEPARATOR = re.compile("[ \t\n]")
 
 
 def corpus_from_sentences(
-    source: Iterable[Sentence],
-    target: Iterable[Sentence],
+    source: Iterable[Any],
+    target: Iterable[Sentence] | None = None,
     *,
     max_length: int = 250,
     preparation: Preparation | None = None,
     keep_case: bool = False,
 ) -> Corpus:
-    """Number sentences given as strings or as lists of tokens. No pair need be kept.
+    """Number sentences that `sentence_pairs` takes. No pair need be kept.
 
     Only strings go through their side's tokeniser.
     """
     check_max_length(max_length)
-    sources, targets = _sentences(source, "source"), _sentences(target, "target")
-    if len(sources) != len(targets):
-        raise TensorgramError(
-            f"The source has {len(sources):,} sentences and the target has {len(targets):,}. "
-            "Give one translation for each sentence, in the same order."
-        )
+    pairs = list(sentence_pairs(source, target))
+    sources, targets = ([pair[side] for pair in pairs] for side in (0, 1))
     preparation = preparation or Preparation()
     lowercase, tokenisers = preparation.lowercase, preparation.tokenisers
     cases = [lowercase, False][: 1 + (lowercase and keep_case)]
     numberings = [(_Numbering(lower), _Numbering(lower)) for lower in cases]
     lines, skipped = [], []
-    for line, pair in enumerate(zip(sources, targets, strict=True)):
-        first = _tokens(pair[0], tokenisers[0], "source", line)
-        second = _tokens(pair[1], tokenisers[1], "target", line)
+    for line, pair in enumerate(pairs):
+        first, second = map(_tokens, pair, tokenisers)
         if reason := reason_to_skip(len(first), len(second), max_length):
             skipped.append(Skipped(line, describe(reason, max_length)))
         else:
@@ -57,25 +53,8 @@ def corpus_from_sentences(
     return replace(corpus, preparation=preparation, texts=(sources, targets))
 
 
-def _sentences(sentences: Iterable[Sentence], side: str) -> list[Sentence]:
-    if isinstance(sentences, str | bytes) or not isinstance(sentences, Iterable):
-        raise TensorgramError(
-            f"The {side} is a single {type(sentences).__name__}. Give a list of sentences."
-        )
-    # Copied, as offsets are read from them later, and a sentence may be a generator.
-    return [s if isinstance(s, str) or not isinstance(s, Iterable) else list(s) for s in sentences]
-
-
-def _tokens(sentence: Sentence, tokeniser: Tokeniser | None, side: str, line: int) -> list[str]:
-    if isinstance(sentence, str):
-        return tokens_of(sentence, tokeniser)
-    if isinstance(sentence, Iterable):
-        tokens = list(sentence)
-        if all(isinstance(token, str) and token for token in tokens):
-            return tokens
-    raise TensorgramError(
-        f"{side}[{line}] is not a sentence. Give a string or a list of non-empty strings."
-    )
+def _tokens(sentence: Sentence, tokeniser: Tokeniser | None) -> Sequence[str]:
+    return tokens_of(sentence, tokeniser) if isinstance(sentence, str) else sentence
 
 
 class _Numbering(dict[str, int]):
@@ -95,7 +74,7 @@ class _Numbering(dict[str, int]):
         number = self[token] = self.forms.setdefault(form, len(self.forms))
         return number
 
-    def add(self, tokens: list[str]) -> None:
+    def add(self, tokens: Sequence[str]) -> None:
         self.tokens.extend(map(self.__getitem__, tokens))
         self.offsets.append(len(self.tokens))
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from tensorgram.corpus.encoding import to_utf8
-from tensorgram.corpus.skipping import Reason, marker
+from tensorgram.corpus.skipping import MARKER_BYTE, Reason, marker
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
 
@@ -47,6 +47,11 @@ def normalise(token: str, lowercase: bool = False) -> str:
     """Compose accents, and drop the byte-order mark that joining two files leaves behind."""
     token = token.lstrip("\ufeff") or token
     return unicodedata.normalize("NFC", token.lower() if lowercase else token)
+
+
+def line_text(line: bytes) -> str:
+    """Decode a line of a block. A marker, which stands for an unread line, gives no text."""
+    return "" if line[:1] == bytes([MARKER_BYTE]) else line.rstrip(b"\r").decode()
 
 
 def read_lines(

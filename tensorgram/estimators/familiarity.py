@@ -28,7 +28,7 @@ def mismatch(model: Model, corpus: Corpus) -> str | None:
     if known[side, side] < 0.5:
         return (
             f"{1 - known[side, side]:.0%} of the {('source', 'target')[side]}'s words are unknown "
-            "to the model. Check the language, data.tokenize and data.lowercase."
+            "to the model. Check the language, `tokenize` and `lowercase`."
         )
     return None
 

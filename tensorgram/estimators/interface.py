@@ -7,8 +7,9 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch, Shard
+from tensorgram.estimators.batcher import Advance
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.workspace import Advance, Workspace
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.storage import Arrays
@@ -32,8 +33,15 @@ BatchDecoder = Callable[[Batch], Decoded]
 class Estimator(Protocol):
     def __init__(self, work: Workspace, settings: Settings, progress: Progress) -> None: ...
 
+    @staticmethod
+    def starts_small(pairs: int) -> bool:
+        """Whether so many pairs are learned from a sample first, and then from growing shards.
+
+        Decoding is then the grammar's last iteration, and `schedule` leaves that one out.
+        """
+
     def schedule(self) -> list[str]:
-        """The name of each pass over the corpus; GRAMMAR for the grammar's iterations."""
+        """Return the name of each pass over the corpus; GRAMMAR for the grammar's iterations."""
 
     def run_pass(self, number: int, advance: Advance) -> float:
         """Returns the log-likelihood under the weights that entered the pass."""

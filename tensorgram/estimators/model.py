@@ -38,8 +38,9 @@ from numpy.typing import NDArray
 
 from tensorgram.corpus.cooccurrence import entry_words
 from tensorgram.corpus.preparation import Preparation
+from tensorgram.errors import TensorgramError
 from tensorgram.settings import Settings
-from tensorgram.storage import Arrays, write_stored
+from tensorgram.storage import Arrays, stored_files, write_stored
 
 FORMAT_VERSION = 3
 HEADER = "model.json"
@@ -90,6 +91,11 @@ class Model:
         )
 
     def save(self, folder: str | os.PathLike[str]) -> None:
+        path = Path(folder, HEADER)
+        if os.path.lexists(path) and not stored_files(path):
+            raise TensorgramError(
+                f"{path} exists and is not a Tensorgram model. Move it, or save to another folder."
+            )
         settings = {key: getattr(self.settings, key) for key in STORED_SETTINGS}
         settings["b"] = "inf" if self.settings.b == math.inf else self.settings.b
         header = {"format_version": FORMAT_VERSION, "settings": settings}
@@ -99,7 +105,7 @@ class Model:
         words = {"source_words": _packed(self.source_words)}
         words["target_words"] = _packed(self.target_words)
         words["trained_as"] = trained_as(self.settings)
-        write_stored(Path(folder, HEADER), header, self.tables | words, durable=True)
+        write_stored(path, header, self.tables | words, durable=True)
 
 
 def check_shapes(model: Model, **shapes: tuple[int, ...]) -> None:

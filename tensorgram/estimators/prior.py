@@ -1,12 +1,12 @@
 """Counts from outside the corpus, which training adds to its own."""
 
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.corpus.cooccurrence import Keys
+from tensorgram.identity import checksum
 
 
 @dataclass(frozen=True)
@@ -19,5 +19,4 @@ class Prior:
     jumps: tuple[dict[str | int, NDArray[np.floating]], ...] = ({}, {})
 
     def fingerprint(self) -> str:
-        parts = self.keys, self.links, *self.frequencies
-        return f"{zlib.crc32(b''.join(part.tobytes() for part in parts)):08x}"
+        return f"{checksum(self.keys, self.links, *self.frequencies):08x}"

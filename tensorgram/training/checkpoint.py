@@ -4,6 +4,7 @@ Each rank keeps its own state, in two slots used in turn: a rank that was stoppe
 the others can still go on with them from the older slot.
 """
 
+import os
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -14,17 +15,38 @@ import numpy as np
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.interface import Estimator
+from tensorgram.estimators.machine import Ranks
 from tensorgram.estimators.prior import Prior
-from tensorgram.estimators.workspace import Ranks
+from tensorgram.ledger import matching
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
-from tensorgram.storage import Damaged, read_arrays, read_header, write_stored
+from tensorgram.storage import Damaged, read_arrays, read_header, stored_files, write_stored
 
 #: Formats 1 and 2 have the same layout, for whole passes over a corpus of any size. Format 1 was
 #: written for a link scorer that is no longer shipped.
 FORMAT_VERSION = 3
 _NO_PRIOR = "none"
+_HEX = "[0-9a-f]" * 8
+#: Patterns for all that training and decoding put in a checkpoint's folder.
+CHECKPOINT_FILES = (
+    *(f"{stem}.json" for stem in ("rank[0-9]*-even", "rank[0-9]*-odd", "learned")),
+    *(f"{stem}-{_HEX}.safetensors" for stem in ("rank[0-9]*-even", "rank[0-9]*-odd", "learned")),
+    "rank[0-9]*-[01].u8",
+    f"links-{_HEX}-rank[0-9]*-[0-9]*",
+)
 History = list[dict[str, Any]]
+
+
+def checkpoint_folder(folder: str | os.PathLike[str]) -> Path:
+    """Return the folder that a caller chose, unless a file of theirs there has one of our names."""
+    path = Path(folder).expanduser()
+    for header in matching(path, (name for name in CHECKPOINT_FILES if name.endswith(".json"))):
+        if not stored_files(header):
+            raise TensorgramError(
+                f"{header} is not part of a checkpoint, and would be replaced. Move it, or give "
+                "another `checkpoint`."
+            )
+    return path
 
 
 class Checkpoint:
@@ -107,7 +129,7 @@ class Checkpoint:
             )
             raise TensorgramError(
                 f"{self._folder} belongs to an unfinished run with {was}. Continue that run, "
-                "choose another hydra.run.dir, or delete this checkpoint to start anew."
+                "choose another `checkpoint`, or delete this checkpoint to start anew."
             )
 
 

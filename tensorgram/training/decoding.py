@@ -1,6 +1,6 @@
 """Decode a corpus a shard at a time, and put the links back in the order of the input."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,10 +19,12 @@ from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.corpus.copies import Copy
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.grid import Grid
+from tensorgram.estimators.batcher import Advance
 from tensorgram.estimators.interface import Applier, BatchDecoder, Decoded
+from tensorgram.estimators.machine import Ranks
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.table import ESTIMATORS
-from tensorgram.estimators.workspace import Advance, Ranks, Workspace
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
 from tensorgram.training.devices import computing, workspace
@@ -44,8 +46,6 @@ class Decoder:
     model: Model
     decoder_of: Callable[[Shard], BatchDecoder]
     written: int  # the pairs that `blocks` gives; any after them only joined the training text
-    #: Where decoding is the grammar's last iteration, that is added here once it is done.
-    iterations: list[dict[str, float]] | None = None
 
     @property
     def backend(self) -> str:
@@ -53,8 +53,11 @@ class Decoder:
 
     def blocks(
         self, progress: Progress = SILENT, likelier_than: float | None = None
-    ) -> Iterator[AlignedBlock]:
-        """With `likelier_than`, all cells above that probability take the place of the links."""
+    ) -> Generator[AlignedBlock, None, dict[str, float]]:
+        """Yield the links, and then return the sum of log Z and the time, as of an iteration.
+
+        With `likelier_than`, all cells above that probability take the place of the links.
+        """
         work, journal = self.work, None
         with torch.inference_mode(False):  # as where it is added to
             log_z = torch.zeros(1, dtype=torch.float64, device=work.device)
@@ -64,24 +67,22 @@ class Decoder:
             journal = Journal(work.checkpoint, work, self.model, self.settings)
 
         def decoded(advance: Advance) -> Iterator[tuple[Shard, Listed]]:
-            for shard in work.shards():
+            for shard in work.batcher.shards():
                 with computing(self.settings, self.backend):
                     found = self._decode(shard, journal, advance, likelier_than, log_z)
                 yield shard, found
 
         # Writing overlaps the next shard, where Ctrl-C would not wait long for that to end.
-        is_quick = work.uses_twins and work.chart.search.beam and not self.settings.encoder
-        overlapped = ahead_of_time if work.starts_small and is_quick else iter
+        is_quick = self.backend == "numba" and work.chart.search.beam and not self.settings.encoder
+        overlapped = ahead_of_time if work.batcher.small_shards and is_quick else iter
         with progress.task("Aligning", len(work.corpus), "pair") as advance:
             for shard, found in overlapped(decoded(advance)):
                 pairs, links = (np.concatenate(list(work.ranks.collect(f))) for f in found)
                 if work.ranks.index == 0 and shard.first < self.written:
                     block = _in_input_order(shard.first, self.written, pairs, links)
                     yield with_copies_on_the_diagonal(block, work.corpus)
-        if self.iterations is not None and self.settings.decode != "threshold":
-            work.ranks.add_up(log_z)
-            seconds = working_time() - start
-            self.iterations.append({"log_likelihood": float(log_z), "seconds": seconds})
+        work.ranks.add_up(log_z)
+        return {"log_likelihood": float(log_z), "seconds": working_time() - start}
 
     def _decode(
         self,
@@ -97,7 +98,9 @@ class Decoder:
         advance(passed)
         if done < len(shard.own):
             rest = replace(shard, first=shard.first + passed, own=shard.own[done:])
-            for batch, decoded in self.work.each_batch(self.decoder_of(shard), rest, advance):
+            for batch, decoded in self.work.batcher.each_batch(
+                self.decoder_of(shard), rest, advance
+            ):
                 if decoded.log_z is not None:
                     log_z += decoded.log_z.sum()
                 if least is not None:
@@ -114,7 +117,7 @@ class Decoder:
         pairs = self.work.ranks.share([int(pair) for pair in pairs])
         own: dict[int, Decoded] = {}
         with computing(self.settings, self.backend):
-            for shard in self.work.shards():
+            for shard in self.work.batcher.shards():
                 for row in np.flatnonzero(np.isin(shard.own.pairs, pairs)).tolist():
                     alone = replace(shard, own=shard.own[row : row + 1])
                     own[int(alone.own.pairs[0])] = self.decoder_of(alone)(alone.own)

@@ -6,16 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 
 import torch
 
 from tensorgram.charts.chart import Chart
 from tensorgram.charts.grammars import GRAMMARS
 from tensorgram.charts.rules import Search
-from tensorgram.compiling.jit import available_cores, using_threads
+from tensorgram.compiling.jit import available_cores, thread_count, using_threads
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
-from tensorgram.estimators.workspace import Ranks, Workspace
+from tensorgram.estimators.batcher import Batcher
+from tensorgram.estimators.kernels import DEFINITIONS, TWINS
+from tensorgram.estimators.machine import Machine, Ranks
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.settings import Settings, beam_width
 from tensorgram.training.memory import available_bytes, room_within
 from tensorgram.training.placement import check_device, local_ranks
@@ -60,8 +64,10 @@ def _torch_threads(count: int) -> Iterator[None]:
             torch.set_num_threads(_threads_found.pop())
 
 
-def workspace(corpus: Corpus, settings: Settings, ranks: Ranks) -> Workspace:
-    """Refuses a corpus whose largest chart would not fit."""
+def workspace(
+    corpus: Corpus, settings: Settings, ranks: Ranks, scratch: Path | None = None
+) -> Workspace:
+    """Choose the device, the kernels and the budgets. Refuse a corpus whose charts won't fit."""
     device, backend = check_device(settings)
     search = Search(beam_width(settings.b), settings.ranking == "lookahead")
     chart = Chart(GRAMMARS[settings.grammar], search, backend)
@@ -73,19 +79,17 @@ def workspace(corpus: Corpus, settings: Settings, ranks: Ranks) -> Workspace:
         free, lexicon_bytes = min(free, room // 2), room * 3 // 4
     with computing(settings, backend):
         _check_fit(corpus, largest, chart, free)
+        kernels, threads = (TWINS, thread_count()) if backend == "numba" else (DEFINITIONS, 1)
     budget = free // 2
     if backend == "torch" and device.type == "cpu":
         budget = min(budget, _TORCH_CPU_BUDGET)
     host = min(_free_memory(torch.device("cpu")) // 4, _MOST_HOST_BYTES)
-    cell_bytes = _CELL_BYTES if settings.estimator == "guided" and backend != "numba" else 0
-    work = Workspace(
-        corpus, chart, device, budget, host, cell_bytes, ranks, lexicon_bytes=lexicon_bytes
-    )
+    machine = Machine(device, budget, host, lexicon_bytes, threads, ranks, scratch)
+    cell_bytes = _CELL_BYTES if settings.estimator == "guided" and kernels is DEFINITIONS else 0
+    batch_tokens = _CPU_ENCODED_TOKENS if settings.encoder else None
     if settings.encoder and device.type != "cpu":
-        return replace(
-            work, cell_bytes=cell_bytes + _NETWORK_CELL_BYTES, batch_tokens=budget // _TOKEN_BYTES
-        )
-    return replace(work, batch_tokens=_CPU_ENCODED_TOKENS) if settings.encoder else work
+        cell_bytes, batch_tokens = cell_bytes + _NETWORK_CELL_BYTES, budget // _TOKEN_BYTES
+    return Workspace(Batcher(corpus, chart, machine, cell_bytes, batch_tokens), kernels)
 
 
 def _free_memory(device: torch.device) -> int:
@@ -129,5 +133,5 @@ def _check_fit(corpus: Corpus, largest: int, chart: Chart, free: int) -> None:
     raise TensorgramError(
         f"With b={chart.search.beam or 'inf'}, the chart of line {corpus.lines[largest] + 1} "
         f"({shape[0]} x {shape[1]} tokens) needs {needed / 2**30:,.1f} GiB, and "
-        f"{free / 2**30:.1f} GiB are free. Use b={b}, or lower data.max_length."
+        f"{free / 2**30:.1f} GiB are free. Use b={b}, or lower `max_length`."
     )

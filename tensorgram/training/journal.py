@@ -6,7 +6,6 @@ a checksum, so whatever is stale or cut short is simply decoded anew.
 
 import json
 import struct
-import zlib
 from dataclasses import asdict
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from tensorgram.corpus.batches import Shard
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.identity import checksum
 from tensorgram.settings import Settings
 
 PAIR = np.dtype([("pair", np.int64), ("links", np.int64), ("score", np.float32)])
@@ -37,12 +37,9 @@ class Journal:
             work.corpus.fingerprint(as_written=True),
             work.ranks.size,
         ]
-        checksum = zlib.crc32(json.dumps(described, sort_keys=True).encode())
-        for _, table in sorted(model.tables.items()):
-            checksum = zlib.crc32(
-                np.ascontiguousarray(table).reshape(-1).view(np.uint8).data, checksum
-            )
-        self._stem = folder / f"links-{checksum:08x}-rank{work.ranks.index}"
+        tables = (table for _, table in sorted(model.tables.items()))
+        identity = checksum(json.dumps(described, sort_keys=True), tables)
+        self._stem = folder / f"links-{identity:08x}-rank{work.ranks.index}"
 
     def _path(self, shard: Shard) -> Path:
         return self._stem.with_name(f"{self._stem.name}-{shard.number}")
@@ -54,10 +51,10 @@ class Journal:
             return []
         content = path.read_bytes()
         while whole + _HEAD.size <= len(content):
-            pairs, links, checksum = _HEAD.unpack_from(content, whole)
+            pairs, links, stored = _HEAD.unpack_from(content, whole)
             start, split = whole + _HEAD.size, pairs * PAIR.itemsize
             record = content[start : start + split + links * LINK.itemsize]
-            if not pairs or len(record) < split or zlib.crc32(record) != checksum:
+            if not pairs or len(record) < split or checksum(record) != stored:
                 break
             found.append((np.frombuffer(record[:split], PAIR), np.frombuffer(record[split:], LINK)))
             whole = start + len(record)
@@ -69,4 +66,4 @@ class Journal:
         record = b"".join(part.tobytes() for part in listed)
         self._stem.parent.mkdir(parents=True, exist_ok=True)
         with self._path(shard).open("ab") as file:
-            file.write(_HEAD.pack(*map(len, listed), zlib.crc32(record)) + record)
+            file.write(_HEAD.pack(*map(len, listed), checksum(record)) + record)

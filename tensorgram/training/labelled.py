@@ -1,7 +1,6 @@
 """A run's labelled pairs: they join its text, and rank 0 learns from them for all."""
 
 import json
-import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,12 +14,15 @@ from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.joining import join
 from tensorgram.errors import TensorgramError
+from tensorgram.estimators.guided import training as guided
 from tensorgram.estimators.guided.examples import guide_examples
 from tensorgram.estimators.guided.learning import learn
 from tensorgram.estimators.guided.recipe import read_recipe
-from tensorgram.estimators.guided.training import Estimator
-from tensorgram.estimators.workspace import Ranks, Workspace
+from tensorgram.estimators.interface import Estimator
+from tensorgram.estimators.machine import Ranks
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.planes import Evidence
+from tensorgram.identity import checksum
 from tensorgram.linking.fitting import Example
 from tensorgram.linking.refitting import FEWEST_PAIRS, Refit
 from tensorgram.progress import Progress
@@ -47,8 +49,8 @@ class Labelled:
         }
         if len(gold) < FEWEST_PAIRS:
             raise TensorgramError(
-                f"labelled.gold has links for {len(gold)} different pairs, too few to hold some "
-                f"out. Give at least {FEWEST_PAIRS}; about 100 make a clear difference."
+                f"The `labelled` gold has links for {len(gold)} different pairs, too few to hold "
+                f"some out. Give at least {FEWEST_PAIRS}; about 100 make a clear difference."
             )
         return text, gold
 
@@ -62,6 +64,7 @@ def learn_from_gold(
     progress: Progress,
 ) -> Refit:
     """Give the estimator the recipe that was learned, here or before the run was stopped."""
+    assert isinstance(estimator, guided.Estimator)
     with computing(settings, work.chart.backend):
         examples = _gathered(guide_examples(work, estimator.guide, gold), work.ranks)
     header: dict[str, Any] = {}
@@ -77,7 +80,7 @@ def learn_from_gold(
             estimator.recipe.stored()[0],
         ]
         given.append(work.corpus.fingerprint(as_written=True))
-        lesson = zlib.crc32(json.dumps(given).encode())
+        lesson = checksum(json.dumps(given))
         with suppress(Damaged):
             if path and path.is_file() and (found := read_header(path)).get("lesson") == lesson:
                 header, arrays = found, read_arrays(path, found)

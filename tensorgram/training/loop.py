@@ -5,13 +5,11 @@ from pathlib import Path
 
 from tensorgram.compiling.jit import working_time
 from tensorgram.corpus.corpus import Corpus
-from tensorgram.errors import TensorgramError
-from tensorgram.estimators.guided import training as guided
 from tensorgram.estimators.interface import GRAMMAR
+from tensorgram.estimators.machine import Ranks
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.prior import Prior
 from tensorgram.estimators.table import ESTIMATORS
-from tensorgram.estimators.workspace import Ranks
 from tensorgram.linking.refitting import Refit
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
@@ -27,7 +25,8 @@ class Trained:
     decoder: Decoder  # of the training corpus
     iterations: History  # of the grammar: log_likelihood and seconds
     guide_passes: History  # name, log_likelihood and seconds
-    refit: Refit | None = None  # what was learned from labelled pairs
+    refit: Refit | None  # what was learned from labelled pairs
+    ends_in_decoding: bool  # whether decoding is the grammar's last iteration
 
 
 def train(
@@ -41,21 +40,25 @@ def train(
     labelled: Labelled | None = None,
     prior: Prior | None = None,
 ) -> Trained:
-    """What grows with the corpus goes to `scratch`; a stopped run resumes from `checkpoint`."""
-    if len(corpus) == 0:
-        raise TensorgramError("There is nothing to train on. Give pairs with words on both sides.")
+    """Run the estimator's passes over a corpus that has at least one pair.
+
+    What grows with the corpus goes to `scratch`, and a stopped run resumes from `checkpoint`.
+    """
     written = len(corpus)
     if labelled:
         corpus, gold = labelled.joined_to(corpus, scratch)
-    work = workspace(corpus, settings, ranks or Ranks())
-    saved = Checkpoint(checkpoint, corpus, settings, work.ranks, prior) if checkpoint else None
-    is_large = settings.estimator == "guided" and len(corpus) > guided.SMALL
-    starts_small = is_large and not (saved and saved.has_whole_passes())
-    work = replace(
-        work, scratch=scratch, checkpoint=checkpoint, prior=prior, starts_small=starts_small
+    work, kind = (
+        workspace(corpus, settings, ranks or Ranks(), scratch),
+        ESTIMATORS[settings.estimator],
     )
+    saved = Checkpoint(checkpoint, corpus, settings, work.ranks, prior) if checkpoint else None
+    starts_small = kind.estimator.starts_small(len(corpus)) and not (
+        saved and saved.has_whole_passes()
+    )
+    batcher = replace(work.batcher, small_shards=starts_small)
+    work = replace(work, batcher=batcher, checkpoint=checkpoint, prior=prior)
     with computing(settings, work.chart.backend):
-        estimator = ESTIMATORS[settings.estimator].estimator(work, settings, progress)
+        estimator = kind.estimator(work, settings, progress)
         schedule = estimator.schedule()
         history = saved.restore(estimator, progress) if saved else []
         for number in range(len(history), len(schedule)):
@@ -70,7 +73,6 @@ def train(
                 saved.save(estimator, history)
     refit = None
     if labelled:
-        assert isinstance(estimator, guided.Estimator)
         refit = learn_from_gold(estimator, work, gold, labelled.tune_encoder, settings, progress)
     with computing(settings, work.chart.backend):
         model = replace(estimator.model(), preparation=corpus.preparation)
@@ -80,7 +82,6 @@ def train(
         if entry["name"] == GRAMMAR
     ]
     guide_passes = [entry for entry in history if entry["name"] != GRAMMAR]
-    decoder = Decoder(
-        work, settings, model, estimator.decoder, written, iterations if starts_small else None
-    )
-    return Trained(model, decoder, iterations, guide_passes, refit)
+    decoder = Decoder(work, settings, model, estimator.decoder, written)
+    ends_in_decoding = starts_small and settings.decode != "threshold"
+    return Trained(model, decoder, iterations, guide_passes, refit, ends_in_decoding)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.errors import TensorgramError
-from tensorgram.estimators.workspace import Ranks
+from tensorgram.estimators.machine import Ranks
 from tensorgram.settings import Settings
 from tensorgram.training.placement import check_device
 
@@ -30,7 +30,7 @@ def _noticing_failure() -> Iterator[None]:
     except RuntimeError as error:
         raise TensorgramError(
             "Another process of this run stopped. Run the same command with the same "
-            "hydra.run.dir to continue."
+            "`checkpoint` to continue."
         ) from error
 
 

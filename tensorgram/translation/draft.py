@@ -1,17 +1,12 @@
 """Build a model beside the finished one, so that a failed or stopped run costs no tuned system."""
 
-import os
-import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from tensorgram.translation.forest.syntax_file import FORESTS
+from tensorgram.staging import mirror, remove_own
 from tensorgram.translation.stages import Stages
-from tensorgram.translation.system import CORPUS, LANGUAGE_MODEL, RECORD, RULES, TABLES
-from tensorgram.translation.systems.giati import TRANSDUCER
-
-_SYSTEM_FILES = (*TABLES, RULES, CORPUS, LANGUAGE_MODEL, FORESTS, TRANSDUCER)
+from tensorgram.translation.system import MODEL_FILES, RECORD
 
 
 class Draft:
@@ -28,7 +23,7 @@ class Draft:
 
         def take() -> Any:
             for file in files:
-                _mirror(self.model / file, self.folder / file)
+                mirror(self.model / file, self.folder / file)
             return self.model_stages.reuse(name)
 
         outputs = [self.folder / file for file in files]
@@ -41,23 +36,12 @@ class Draft:
         """Replace the finished model. Its record goes first and comes last."""
         files = {file for _, names in self.parts.values() for file in names}
         self.model_stages.forget(self.parts)
-        (self.model / RECORD).unlink(missing_ok=True)
-        for file in _SYSTEM_FILES:  # a system of another kind may have been here
-            (self.model / file).unlink(missing_ok=True)
+        # A system of another kind may have been here.
+        remove_own(*(self.model / file for file in MODEL_FILES))
         for file in (*files - {RECORD}, RECORD):
-            _mirror(self.folder / file, self.model / file)
+            mirror(self.folder / file, self.model / file)
         self.model_stages.record({name: self.stages.finished[name] for name in self.parts})
 
     def _in_model(self, name: str) -> bool:
         inputs, files = self.parts[name]
         return self.model_stages.has(name, inputs, [self.model / file for file in files])
-
-
-def _mirror(source: Path, target: Path) -> None:
-    """A hard link will do, since a model's files are replaced and never written into."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.unlink(missing_ok=True)
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copyfile(source, target)

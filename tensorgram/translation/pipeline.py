@@ -12,8 +12,9 @@ from tensorgram.corpus.corpus import Side
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
+from tensorgram.identity import fingerprint
 from tensorgram.progress import SILENT, Progress
-from tensorgram.staging import staged_files, write_text
+from tensorgram.staging import remove_own, staged_files, write_text
 from tensorgram.translation.bitext import LinkedBitext, merge
 from tensorgram.translation.bitext_file import save_bitext
 from tensorgram.translation.decoding import SourceText
@@ -27,7 +28,7 @@ from tensorgram.translation.reading import check_line_counts, read_bitexts
 from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.scoring.metrics import measure, summary
 from tensorgram.translation.settings import LanguageModelSettings, Variant
-from tensorgram.translation.stages import Stages, fingerprint
+from tensorgram.translation.stages import Stages
 from tensorgram.translation.system import (
     CORPUS,
     EXPORT,
@@ -71,8 +72,7 @@ def reference_files(folder: Path, count: int) -> list[Path]:
 
 
 def _drop_references(folder: Path) -> None:
-    for path in (folder / REFERENCES, *folder.glob("references-[0-9]*.txt")):
-        path.unlink(missing_ok=True)
+    remove_own(folder / REFERENCES, *folder.glob("references-[0-9]*.txt"))
 
 
 class Trainer:
@@ -125,14 +125,15 @@ class Trainer:
 
     def _drop_outputs(self) -> None:
         """They are those of the system that is about to be replaced."""
+        had_export = (self.folder / EXPORT / EXPORT_FILES[0]).exists()
         names = [Path("metrics.json"), *(Path(EXPORT, name) for name in EXPORT_FILES)]
         if "Translating" in self.stages.finished:
             names += [Path(TRANSLATIONS)]
             _drop_references(self.folder)
-        for name in names:
-            (self.folder / name).unlink(missing_ok=True)
-        with suppress(OSError):
-            (self.folder / EXPORT).rmdir()
+        remove_own(*(self.folder / name for name in names))
+        if had_export:
+            with suppress(OSError):
+                (self.folder / EXPORT).rmdir()
 
     def _keep_corpus(self) -> dict[str, int]:
         if self.recipe.tables:

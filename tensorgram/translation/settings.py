@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.defaults import group, setting
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.checks import check_choice, check_range
 from tensorgram.translation.forest.settings import ForestSettings
@@ -20,12 +20,11 @@ LONGEST_PIECE = 250  # a longer line is translated in pieces, which bounds the s
 
 
 @dataclass
-@defaults_in("system_keys", "lm")
 class LanguageModelSettings:
-    order: int = IN_CONF
-    text: str | None = IN_CONF
-    arpa: str | None = IN_CONF
-    export: bool = IN_CONF
+    order: int = setting(5, "the language model's longest n-gram")
+    text: str | None = setting(None, "train it on this text, in place of the corpus's target side")
+    arpa: str | None = setting(None, "or read it from this ARPA file")
+    export: bool = setting(False, "also write it as lm.arpa")
 
     def check(self) -> None:
         check_range("lm.order", self.order, 1, 10)
@@ -34,13 +33,14 @@ class LanguageModelSettings:
 
 
 @dataclass
-@defaults_in("system_keys", "search")
 class SearchSettings:
-    stack_size: int = IN_CONF
-    pop_limit: int = IN_CONF
-    distortion_limit: int = IN_CONF
-    table_limit: int = IN_CONF
-    span_limit: int = IN_CONF
+    stack_size: int = setting(
+        50, "hypotheses kept for each number of translated words, or each span"
+    )
+    pop_limit: int = setting(500, "hypotheses scored in full for each stack")
+    distortion_limit: int = setting(6, "the longest jump, in source words; 0 is monotone")
+    table_limit: int = setting(20, "translations tried for each source phrase")
+    span_limit: int = setting(15, "the most source words that a hierarchical rule covers")
 
     def check(self) -> None:
         check_range("search.stack_size", self.stack_size, 1, 10_000)
@@ -51,11 +51,10 @@ class SearchSettings:
 
 
 @dataclass
-@defaults_in("system_keys", "tuning")
 class TuningSettings:
-    rounds: int = IN_CONF
-    nbest: int = IN_CONF
-    restarts: int = IN_CONF
+    rounds: int = setting(6, "the most rounds of MERT or MIRA; 0 keeps the initial weights")
+    nbest: int = setting(100, "translations of each sentence that a round adds")
+    restarts: int = setting(3, "random starting points a round, beside the current weights")
 
     def check(self) -> None:
         check_range("tuning.rounds", self.rounds, 0, 100)
@@ -64,16 +63,15 @@ class TuningSettings:
 
 
 @dataclass
-@defaults_in("system_keys")
 class Variant:
     """The keys that only some kinds of system have."""
 
-    representation: str = IN_CONF
-    scheme: str = IN_CONF
-    exact: ExactSettings = IN_CONF
-    hybrid: HybridSettings = IN_CONF
-    forest: ForestSettings = IN_CONF
-    giati: GiatiSettings = IN_CONF
+    representation: str = "hypergraph"
+    scheme: str = "specification"
+    exact: ExactSettings = group(ExactSettings)
+    hybrid: HybridSettings = group(HybridSettings)
+    forest: ForestSettings = group(ForestSettings)
+    giati: GiatiSettings = group(GiatiSettings)
 
     def check(self) -> None:
         check_choice("representation", self.representation, REPRESENTATIONS)

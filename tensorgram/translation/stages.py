@@ -1,43 +1,20 @@
 """Do each stage of a run once: again only if its inputs change or its files are gone."""
 
-import hashlib
 import json
-import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from tensorgram.corpus.text import TextFile
-from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
 from tensorgram.staging import write_text
 
-_FILE = "stages.json"
-_FORMAT = 1
-
-
-def fingerprint(*inputs: object) -> str:
-    """A digest of settings, in which each Path stands for its file's content."""
-    return hashlib.sha256(json.dumps([_FORMAT, inputs], default=_plain).encode()).hexdigest()
-
-
-def _plain(value: Any) -> object:
-    if is_dataclass(value) and not isinstance(value, type):
-        return asdict(value)
-    if str(value) == "-" or TextFile(value).size is None:
-        raise TensorgramError(f"{value} is a pipe, which can be read only once. Save it to a file.")
-    digest = hashlib.sha256()
-    with open(os.path.expanduser(value), "rb") as file:
-        while block := file.read(1 << 20):
-            digest.update(block)
-    return digest.hexdigest()
+STAGES = "stages.json"
 
 
 class Stages:
     def __init__(self, folder: Path, progress: Progress) -> None:
-        self.path, self.progress = folder / _FILE, progress
+        self.path, self.progress = folder / STAGES, progress
         self.finished: dict[str, Any] = {}
         with suppress(FileNotFoundError, ValueError, TypeError):
             self.finished = dict(json.loads(self.path.read_bytes()))

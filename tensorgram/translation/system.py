@@ -27,6 +27,9 @@ from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, REORDERING_
 MODEL, EXPORT = "model", "openfst"  # folders of a run
 RECORD, CORPUS, LANGUAGE_MODEL = "system.json", "corpus.safetensors", "lm.safetensors"
 TABLES, RULES = (PHRASE_TABLE, REORDERING_TABLE), "rules"
+FORESTS, TRANSDUCER = "forests.safetensors", "transducer.safetensors"
+#: All that a system of any kind may hold. The record comes first, as it marks a whole one.
+MODEL_FILES = (RECORD, CORPUS, LANGUAGE_MODEL, *TABLES, RULES, FORESTS, TRANSDUCER)
 _FORMAT = 2  # format 1 named no tokenizer
 
 

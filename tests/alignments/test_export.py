@@ -119,14 +119,13 @@ def test_the_command_names_the_exported_files(tmp_path):
     assert flags["--first-step"] == "4"
 
 
-def test_a_second_export_leaves_nothing_stale(tmp_path):
+def test_a_second_export_sets_the_tables_of_moses_aside(tmp_path):
     export_alignments(tmp_path, *random_case(0)[1:], with_tokens=True)
     for name in ("lex.f2e", "lex.e2f", "moses.ini"):
-        (tmp_path / "moses/model" / name).touch()
+        (tmp_path / "moses/model" / name).write_text("le the 0.5\n")
     export_alignments(tmp_path, *random_case(1)[1:], with_tokens=False)
     left = {path.name for path in (tmp_path / "moses/model").iterdir()}
-    assert left == {"aligned.tensorgram", "moses.ini"}
-    assert not list(tmp_path.glob("tokens.*"))
+    assert left == {"aligned.tensorgram", "moses.ini", "lex.f2e.old-1", "lex.e2f.old-1"}
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def test_moses_gets_escaped_tokens_and_no_empty_pair():
         (lambda: score({"0-0": 1}, ["0-0"]), "links is a dict"),
         (lambda: score(["0-0"], ["0?0"]), "no sure links"),
         (lambda: retokenize([PAIR]), "needs new tokens"),
-        (lambda: retokenize([PAIR], new_source="a b"), "new_source is a str"),
+        (lambda: retokenize([PAIR], new_source="a b"), "new_source is a single str"),
         (lambda: list(retokenize(["0-0"], new_source=["a"])), "Give `source` too"),
         (lambda: list(retokenize([PAIR], new_source=[[1]])), "not a sentence"),
         (lambda: write_moses([PAIR, "0-0"], "."), r"alignments\[1\] is not"),

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from tensorgram.cli import console
+from tensorgram import console
 from tensorgram.compiling.clock import CompileClock
 
 

@@ -208,8 +208,22 @@ def test_a_stream_gives_a_line_for_every_line(train, cli, monkeypatch):
         monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text)))
         result = cli("align", "model=run", "stream=true", *keys)
         first, *bad, last = result.out.splitlines()
-        assert bad == [""] * 4 and "Line 2 gets an empty answer: no separator" in result.err
+        assert [bool(keys and json.loads(line)["error"]) or line for line in bad] == [
+            bool(keys) or ""
+        ] * 4
+        assert "Line 2 gets an empty answer: no separator" in result.err
         assert first == last == "0-0 1-1" or json.loads(first)["target_spans"] == [[0, 2], [3, 7]]
+
+
+def test_a_streamed_record_gets_its_id_back(train, cli, monkeypatch):
+    train("clean.txt")
+    requests = [{"id": "a", "source": "the cat", "target": ["le", "chat"]}, {"id": 2, "source": 1}]
+    text = "".join(f"{json.dumps(each)}\n" for each in requests).encode()
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text)))
+    result = cli("align", "model=run", "stream=true", "jsonl=true")
+    good, bad = map(json.loads, result.out.splitlines())
+    assert (good["id"], good["links"], "error" in good) == ("a", [[0, 0], [1, 1]], False)
+    assert bad["id"] == 2 and '"target"' in bad["error"] and not Path("outputs").exists()
 
 
 def test_a_stream_answers_before_the_next_line(train, monkeypatch):

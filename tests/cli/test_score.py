@@ -39,14 +39,11 @@ def test_runs_with_the_same_time_stamp_get_a_folder_each(cli):
 
 def test_a_folder_in_use_is_refused(refusal):
     pytest.importorskip("fcntl")
-    from tensorgram.cli.job import shared_folder
+    from tensorgram.cli.folders import Claim, claimed_folder
 
-    with shared_folder(Path("run"), "score", None):
+    with claimed_folder(Path("run"), Claim("score", [], []), None):
         assert "Another run" in refusal("score", "links=links", "gold=gold", "hydra.run.dir=run")
 
 
-def test_a_users_own_folders_are_not_replaced(refusal):
-    Path("checkpoint").mkdir()
-    assert "not a run folder" in refusal("score", "links=links", "gold=gold", "hydra.run.dir=.")
+def test_a_file_is_no_run_folder(refusal):
     assert "not a folder" in refusal("score", "links=links", "gold=gold", "hydra.run.dir=gold")
-    assert Path("checkpoint").is_dir()

@@ -6,7 +6,6 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from tensorgram.cli.commands import COMMANDS
@@ -166,20 +165,18 @@ def test_help_and_docs_name_every_key(cli, name):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_conf_alone_shows_every_key_with_its_default(name):
-    """Without the dataclass, by Hydra's own reading of the files."""
+def test_hydra_takes_every_default_from_the_dataclass(name):
     command = COMMANDS[name]
     with composer_for(command) as composer:
-        ConfigStore.instance().store(f"{name}_schema", {})
         composed = OmegaConf.to_container(composer.compose([]))
+    assert set(OmegaConf.load(CONF / f"{command.conf}.yaml")) == {"defaults"}
     del composed["hydra"]
     groups = {k: v if isinstance(v, dict) else {"": v} for k, v in composed.items()}
     found = {f"{k}.{inner}".rstrip("."): v for k in groups for inner, v in groups[k].items()}
     expected = {key: each.default for key, each in keys_of(command.config).items()}
-    chosen_by_groups = {"data.name", "encoder.model", "estimator", "grammar"}
-    for key in chosen_by_groups:
-        found.pop(key, None), expected.pop(key, None)
-    assert found == expected
+    for chosen_by_a_group in ("data.name", "encoder.model"):
+        found.pop(chosen_by_a_group, None), expected.pop(chosen_by_a_group, None)
+    assert found == expected and "quiet" in found
 
 
 def test_each_address_stands_once():

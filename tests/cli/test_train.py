@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 import torch
 
-from tensorgram.cli.console import LineProgress
+from tensorgram.console import LineProgress
 from tensorgram.corpus.demo import generate
 
 ROOT = Path(__file__).parents[2]

@@ -286,7 +286,7 @@ def test_text_that_starts_like_another_format_is_text(load, pairs_of, first, sep
 
 @pytest.mark.parametrize("form", ["json lines", "tmx", "po", "opus's zip"])
 def test_a_file_of_pairs_is_no_side(load, form):
-    with pytest.raises(TensorgramError, match="data.bitext"):
+    with pytest.raises(TensorgramError, match="`bitext`"):
         load(FORMS[form], FORMS[form])
 
 
@@ -295,7 +295,6 @@ def test_a_file_of_pairs_is_no_side(load, form):
     [
         (("a", "b"), {"pair": "2-1"}),
         (("a", "b"), {"header_rows": 1}),
-        (("a", "b"), {"size": 10}),
         (("a", "b"), {"tokenizer": "moses"}),
         (("a ||| b",), {"pair": "left-right"}),
         ((FORMS["tmx"],), {"header_rows": 1}),
@@ -304,7 +303,7 @@ def test_a_file_of_pairs_is_no_side(load, form):
     ],
 )
 def test_a_key_that_cannot_apply_is_refused(load, contents, keys):
-    with pytest.raises(TensorgramError, match=f"data.{next(iter(keys))}"):
+    with pytest.raises(TensorgramError, match=f"`{next(iter(keys))}"):
         load(*contents, **keys)
 
 
@@ -359,7 +358,7 @@ def test_arbitrary_cells_survive_each_writer(load, pairs_of, seed):
 def test_a_dropped_header_is_announced_and_can_be_overruled(load, pairs_of, notes):
     content = "phrase,sentence\nchat,cat\n"
     assert pairs_of(load(content)) == [("chat", "cat")]
-    assert "data.header_rows" in notes.text
+    assert "`header_rows`" in notes.text
     assert pairs_of(load(content, header_rows=0)) == [("phrase", "sentence"), ("chat", "cat")]
     assert pairs_of(load("Left,Right\nchat,cat\n", header_rows=1)) == [("chat", "cat")]
 
@@ -388,7 +387,7 @@ REFUSED = {
     "absent language": ("fr,en\nchat,cat\n", "de-en", "which of the 2 columns"),
     "only a header": ("source,target\n", None, "corpus is empty"),
     "three languages": (tmx([{"fr": "a", "en": "b", "de": "c"}]), None, "fr, en, de"),
-    "absent tmx language": (tmx(UNITS), "de-en", "not data.pair=de-en"),
+    "absent tmx language": (tmx(UNITS), "de-en", "not `pair='de-en'`"),
     "cut tmx": (tmx(UNITS)[:-30], None, "not well-formed"),
     "json": (json.dumps([{"fr": "a", "en": "b"}] * 3), None, "looks like JSON.*JSON Lines"),
     "indented json": (json.dumps({"fr": ["a"], "en": ["b"]}, indent=1), None, "looks like JSON"),

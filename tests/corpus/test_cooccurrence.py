@@ -1,5 +1,4 @@
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +6,7 @@ import pytest
 from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus import batches, cooccurrence
 from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.estimators.workspace import Ranks
+from tensorgram.estimators.machine import Ranks
 from tensorgram.progress import SILENT
 from tensorgram.settings import Settings
 from tensorgram.training.devices import workspace
@@ -23,8 +22,7 @@ def test_the_index_equals_python_sets(monkeypatch, tmp_path, shard_cells, shard_
         for _ in range(2)
     ]
     corpus = corpus_from_sentences(*sides)
-    work = workspace(corpus, Settings(), Ranks())
-    work = replace(work, scratch=tmp_path if on_disk else None)
+    work = workspace(corpus, Settings(), Ranks(), tmp_path if on_disk else None)
     with using_threads(3):
         keys, cells = work.index_corpus(SILENT)
 
@@ -35,7 +33,7 @@ def test_the_index_equals_python_sets(monkeypatch, tmp_path, shard_cells, shard_
     ]
     meetings = [[(e, f) for e in es for f in fs] for es, fs in zip(*sides, strict=True)]
     assert (np.diff(keys) > 0).all() and set(entries) == set().union(*meetings)
-    shards = list(work.shards())
+    shards = list(work.batcher.shards())
     assert len(shards) >= shard_count
     assert sorted(pair for shard in shards for pair in shard.own.pairs) == list(range(800))
     for shard in shards:

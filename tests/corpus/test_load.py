@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tensorgram.cli.data_keys import DataKeys
 from tensorgram.corpus import building, text, vocabulary
 from tensorgram.corpus.load import corpus_from_sentences, demo_gold, load_corpus
 from tensorgram.corpus.settings import DataSettings
@@ -118,17 +119,17 @@ def test_unusable_files_are_refused(load, source, target, message):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        (DataSettings("files", "absent.fr", "absent.en"), "absent.fr does not exist"),
-        (DataSettings("files", ".", "."), "is a folder"),
-        (DataSettings("files", source="a"), "needs data.source and data.target"),
-        (DataSettings("files", "a", "b", "c"), "not both"),
-        (DataSettings("files", "-", "-"), "one file can be standard input"),
-        (DataSettings(source="a", target="b"), "Add data=files"),
-        (DataSettings(root="a"), "does not read data.root"),
-        (DataSettings(max_length=1001), "1 to 1000"),
-        (DataSettings(size=0), "data.size"),
-        (DataSettings(pair="french"), "as in fr-en"),
-        (DataSettings("wmt99"), "Choose from demo, files"),
+        (DataKeys("files", "absent.fr", "absent.en"), "absent.fr does not exist"),
+        (DataKeys("files", ".", "."), "is a folder"),
+        (DataKeys("files", source="a"), "needs data.source and data.target"),
+        (DataKeys("files", "a", "b", "c"), "not both"),
+        (DataKeys("files", "-", "-"), "one file can be standard input"),
+        (DataKeys(source="a", target="b"), "Add data=files"),
+        (DataKeys(root="a"), "does not read data.root"),
+        (DataKeys(max_length=1001), "1 to 1000"),
+        (DataKeys(size=0), "data.size"),
+        (DataKeys("files", "a", "b", pair="french"), "as in fr-en"),
+        (DataKeys("wmt99"), "Choose from demo, files"),
     ],
 )
 def test_unusable_settings_are_refused(settings, message):
@@ -146,7 +147,7 @@ def test_sentences_may_be_strings_or_tokens(pairs_of):
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [("a", "single str"), (["a", "b"], "2 sentences"), ([None], r"source\[0\]"), ([[""]], "empty")],
+    [("a", "single str"), (["a", "b"], "2 sentences"), ([1], r"source\[0\]"), ([[""]], "empty")],
 )
 def test_what_is_not_a_list_of_sentences_is_refused(source, message):
     with pytest.raises(TensorgramError, match=message):

@@ -139,9 +139,9 @@ def test_offline_and_silent_servers(fetch, monkeypatch):
     monkeypatch.setattr(download, "CONNECT_SECONDS", 0.1)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
-        with pytest.raises(TensorgramError, match="timed out.*data.root"):
+        with pytest.raises(TensorgramError, match="timed out.*`root`"):
             fetch(url=url)
-    with pytest.raises(TensorgramError, match="Cannot download.*data.root"):
+    with pytest.raises(TensorgramError, match="Cannot download.*`root`"):
         fetch(url=url)
 
 

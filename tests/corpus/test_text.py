@@ -71,7 +71,7 @@ def test_standard_input(monkeypatch, form):
 @pytest.mark.parametrize("page", LEGACY)
 def test_code_pages_are_detected_and_announced(read, notes, page):
     assert read(f"{LEGACY[page]}\n".encode(page)) == [LEGACY[page]]
-    assert "data.encoding" in notes.text
+    assert "`encoding`" in notes.text
 
 
 def test_foreign_names_in_english_do_not_outvote_the_commonest_page(read):

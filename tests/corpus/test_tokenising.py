@@ -159,4 +159,4 @@ def test_the_suffix_names_the_language(load, pairs_of, notes):
     assert pairs_of(load("l'eau", "x", suffix=".fr", tokenize=True)) == [("l' eau", "x")]
     assert notes.text == ""
     assert pairs_of(load("l'eau", "x", tokenize=True)) == [("l 'eau", "x")]
-    assert "data.pair" in notes.text
+    assert "`pair`" in notes.text

@@ -16,7 +16,7 @@ from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.estimators.guided.passes import HMM, LENIENT, MODEL_ONE
 from tensorgram.estimators.guided.recipe import shipped_recipe
 from tensorgram.estimators.guided.training import Estimator
-from tensorgram.estimators.workspace import Ranks
+from tensorgram.estimators.machine import Ranks
 from tensorgram.evidence.guide.constants import JUMP_UNIT, REACH, START, UNIT, GuideConstants
 from tensorgram.evidence.guide.cpu_guide import CpuGuide
 from tensorgram.evidence.guide.definition import TorchGuide
@@ -42,7 +42,7 @@ def trained(pairs, backend, passes=4, constants=CONSTANTS):
     estimator = Estimator(work, settings, SILENT, replace(shipped_recipe(), guide=constants))
     for number in range(passes):
         estimator.run_pass(number, lambda amount: None)
-    (shard,) = work.shards()
+    (shard,) = work.batcher.shards()
     return estimator, shard
 
 

@@ -5,6 +5,8 @@ from functools import cache
 from unittest.mock import patch
 
 from tensorgram import Aligner
+from tensorgram.aligning.context import Context
+from tensorgram.aligning.run import Run
 from tensorgram.alignments.accuracy import score_links
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus import batches
@@ -49,7 +51,9 @@ def demo_aligner(grammar, estimator):
 def outcome(trained):
     """What a run gives, as plain data that JSON leaves unchanged."""
     links, scores = [], []
-    for block in trained.decoder.blocks():
+    run = Run(None, None, [], trained.model, trained.decoder, Context(), trained.iterations)
+    run._ends_in_decoding = trained.ends_in_decoding
+    for block in run.blocks():
         bounds = zip(block.offsets, block.offsets[1:], strict=False)
         links += [block.links[start:stop].tolist() for start, stop in bounds]
         scores += block.scores.tolist()

@@ -38,7 +38,7 @@ def test_shards_on_disk_change_nothing(monkeypatch, tmp_path, grammar, estimator
     whole = outcome(train(corpus, settings))
     monkeypatch.setattr(batches, "SHARD_CELLS", 2000)
     trained = train(corpus, settings, scratch=tmp_path)
-    assert len(list(trained.decoder.work.shards())) > 3
+    assert len(list(trained.decoder.work.batcher.shards())) > 3
     check_close(outcome(trained), whole)
     assert not list(tmp_path.iterdir())
     inspected = trained.decoder.inspect([99, 0])

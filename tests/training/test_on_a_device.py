@@ -2,6 +2,7 @@
 
 import random
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ import torch
 
 from tensorgram.charts import torch_backend
 from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.estimators import workspace
+from tensorgram.estimators import batcher
 from tensorgram.estimators.guided import shares
+from tensorgram.estimators.machine import Ranks
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.training import decoding, devices
@@ -71,15 +73,15 @@ def test_waits_do_not_grow_with_the_batches(monkeypatch, estimator):
     corpus, settings = few_words(8, 3), Settings(estimator=estimator, b=1, iterations=1)
     waits = []
     for pairs in (8, 1):
-        monkeypatch.setattr(workspace.Workspace, "_fits", lambda *size, k=pairs: size[4] <= k)
+        monkeypatch.setattr(batcher.Batcher, "_fits", lambda *size, k=pairs: size[4] <= k)
         with on_fake_device(monkeypatch) as device:
             traffic = Traffic(device)
             trained = train(corpus, settings, progress=traffic)
             traffic.by_task.pop("Indexing", None)
-            work, (shard,) = trained.decoder.work, trained.decoder.work.shards()
+            work, (shard,) = trained.decoder.work, trained.decoder.work.batcher.shards()
             decode = trained.decoder.decoder_of(shard)
             with traffic.task("Decoding", None, ""):
-                assert len(list(work.each_batch(decode, shard, int))) == 8 // pairs
+                assert len(list(work.batcher.each_batch(decode, shard, int))) == 8 // pairs
         waits.append({label: found[2] for label, found in traffic.by_task.items()})
     assert waits[0] == waits[1] and waits[1]["Decoding"] <= 1
 
@@ -131,11 +133,11 @@ def test_a_saved_model_decodes_on_a_device(monkeypatch, estimator):
 def test_a_large_card_gets_batches_with_little_padding_that_the_host_can_stage(monkeypatch):
     corpus = demo_corpus(12_000)
     with on_fake_device(monkeypatch, free=24 << 30):
-        work = devices.workspace(corpus, Settings(estimator="em", b=1), workspace.Ranks())
-    batches = [batch for shard in work.shards() for batch in work.batches(shard)]
+        work = devices.workspace(corpus, Settings(estimator="em", b=1), Ranks())
+    batches = [batch for shard in work.batcher.shards() for batch in work.batcher.batches(shard)]
     padded = [np.prod(batch.shape) for batch in batches]
     assert sum(padded) <= 1.6 * sum(batch.lengths.prod(1).sum() for batch in batches)
     assert len(batches) < 10
-    small = workspace.Workspace(corpus, work.chart, DEVICE, work.memory_budget, 1 << 20, 0)
+    small = replace(work.batcher, machine=replace(work.machine, host_bytes=1 << 20))
     staged = [8 * np.prod(b.shape) for shard in small.shards() for b in small.batches(shard)]
-    assert 1 << 16 < max(staged) <= (1 << 20) / workspace._QUEUED_BATCHES
+    assert 1 << 16 < max(staged) <= (1 << 20) / batcher._QUEUED_BATCHES

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from itertools import product
 
-from tensorgram.corpus.settings import DataSettings, split_pair
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.cli.configs import RunKeys
+from tensorgram.cli.data_keys import DataKeys
+from tensorgram.corpus.settings import split_pair
+from tensorgram.defaults import REQUIRED, group, setting
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import Settings
 from tensorgram.translation.checks import check_choice, check_range
@@ -44,39 +46,42 @@ _SYSTEMS_WITH = {
 
 
 @dataclass
-@defaults_in("system_keys", "dev")
 class TextFiles:
-    source: str | None = IN_CONF
-    target: str | None = IN_CONF
-    trees: str | None = IN_CONF
+    source: str | None = setting(None, "sentences to tune on")
+    target: str | None = setting(None, "their reference translations; a,b gives several")
+    trees: str | None = setting(None, "Penn-bracket parses of the source, for forest and joint")
 
 
 @dataclass
-@defaults_in("experiment", "baseline")
 class Baseline:
-    links: str | None = IN_CONF
-    reverse: str | None = IN_CONF
-    symmetrize: str = IN_CONF
+    links: str | None = setting(None, "another aligner's links for the corpus")
+    reverse: str | None = setting(None, "its other direction, also source first")
+    symmetrize: str = setting(
+        "grow-diag-final-and",
+        "how the two are joined: grow-diag-final-and or intersection; a,b tries both",
+    )
 
 
 @dataclass
-@defaults_in("thread_keys")
-class _Threads:
-    threads: int | str = IN_CONF
+class _Threads(RunKeys):
+    threads: int | str = setting("auto", "CPU threads; auto takes every core")
 
     def thread_count(self) -> int | None:
         return None if self.threads == "auto" else Settings(threads=self.threads).threads  # type: ignore[arg-type]
 
 
 @dataclass
-@defaults_in("linked_corpus_keys")
 class CorpusKeys(_Threads):
-    alignments: str | None = IN_CONF
-    source: str | None = IN_CONF
-    target: str | None = IN_CONF
-    links: str | None = IN_CONF
-    reverse: str | None = IN_CONF
-    symmetrize: str = IN_CONF
+    alignments: str | None = setting(None, "the folder of a train or align run; a,b merges several")
+    source: str | None = setting(None, "or tokenised text, one sentence per line")
+    target: str | None = setting(None, "its translations, line by line")
+    links: str | None = setting(
+        None, "any aligner's 0-based i-j links for them; a,b merges several"
+    )
+    reverse: str | None = setting(None, "the other direction of the first links, also source first")
+    symmetrize: str = setting(
+        "grow-diag-final-and", "how two directions are joined: grow-diag-final-and or intersection"
+    )
 
     def check_corpus(self) -> None:
         self.thread_count()
@@ -95,25 +100,41 @@ class PhrasesConfig(CorpusKeys):
 
 
 @dataclass
-@defaults_in("system_keys")
 class SystemKeys(_Threads):
-    system: str = IN_CONF
-    dev: TextFiles = IN_CONF
-    test: TextFiles = IN_CONF
-    tokenize: bool | None = IN_CONF
-    lowercase: bool | None = IN_CONF
-    pair: str | None = IN_CONF
-    discount: float = IN_CONF
-    lm: LanguageModelSettings = IN_CONF
-    search: SearchSettings = IN_CONF
-    tuning: TuningSettings = IN_CONF
-    representation: str = IN_CONF
-    exact: ExactSettings = IN_CONF
-    hybrid: HybridSettings = IN_CONF
-    scheme: str = IN_CONF
-    forest: ForestSettings = IN_CONF
-    giati: GiatiSettings = IN_CONF
-    seed: int = IN_CONF
+    system: str = setting(
+        "phrase",
+        "the kind of translation system: phrase, hiero, hybrid, forest, joint, giati_word, "
+        "giati_phrase",
+    )
+    dev: TextFiles = group(TextFiles)
+    test: TextFiles = group(
+        TextFiles,
+        source="sentences to translate",
+        target="references, to score them; a,b gives several",
+    )
+    tokenize: bool | None = setting(
+        None, "tokenise dev, test and lm.text; null does as in training"
+    )
+    lowercase: bool | None = setting(None, "lowercase them; null does as in training")
+    pair: str | None = setting(
+        None, "the tokeniser's languages, as in fr-en; null does as in training"
+    )
+    discount: float = setting(0.75, "taken from each phrase pair's count; 0 gives Moses's scores")
+    lm: LanguageModelSettings = group(LanguageModelSettings)
+    search: SearchSettings = group(SearchSettings)
+    tuning: TuningSettings = group(TuningSettings)
+    representation: str = setting(
+        Variant.representation,
+        "what a grammar's translations are searched as: hypergraph, fsa, pda",
+    )
+    exact: ExactSettings = group(ExactSettings)
+    hybrid: HybridSettings = group(HybridSettings)
+    scheme: str = setting(
+        Variant.scheme, "how joint's two grammars meet: specification, generalization, interchange"
+    )
+    forest: ForestSettings = group(ForestSettings)
+    giati: GiatiSettings = group(GiatiSettings)
+    seed: int = setting(0, "the same seed and settings give the same result")
 
     def variant(self) -> Variant:
         return Variant(**{item.name: getattr(self, item.name) for item in fields(Variant)})
@@ -132,12 +153,15 @@ class SystemKeys(_Threads):
 
 
 @dataclass
-@defaults_in("translate")
 class TranslateConfig(SystemKeys, CorpusKeys):
-    model: str | None = IN_CONF
-    tables: str | None = IN_CONF
-    rules: str | None = IN_CONF
-    trees: str | None = IN_CONF
+    model: str | None = setting(
+        None, "the model/ folder of an earlier translate run, to use as it is"
+    )
+    tables: str | None = setting(None, "a folder of Moses's tables, in place of a linked corpus")
+    rules: str | None = setting(None, "a file of hiero's rules, in place of a linked corpus")
+    trees: str | None = setting(
+        None, "Penn-bracket parses of the source, for forest and joint; null learns a parser"
+    )
 
     def __post_init__(self) -> None:
         self.check_system()
@@ -159,13 +183,12 @@ class TranslateConfig(SystemKeys, CorpusKeys):
 
 
 @dataclass
-@defaults_in("evaluate")
-class EvaluateConfig:
-    hypothesis: str = IN_CONF
-    reference: str = IN_CONF
-    tokenize: str = IN_CONF
-    samples: int = IN_CONF
-    seed: int = IN_CONF
+class EvaluateConfig(RunKeys):
+    hypothesis: str = setting(REQUIRED, "the translations; a,b,c also tests b and c against a")
+    reference: str = setting(REQUIRED, "one reference translation per line; a,b gives several")
+    tokenize: str = setting("none", "sacreBLEU's tokeniser: none for tokenised text, 13a for raw")
+    samples: int = setting(1000, "test sets drawn for paired bootstrap resampling")
+    seed: int = setting(0, "the same seed draws the same test sets")
 
     def __post_init__(self) -> None:
         check_choice("tokenize", self.tokenize, TOKENIZERS)
@@ -173,20 +196,23 @@ class EvaluateConfig:
 
 
 @dataclass
-@defaults_in("experiment")
 class ExperimentConfig(SystemKeys):
-    data: DataSettings = IN_CONF
-    grammars: str = IN_CONF
-    b: str = IN_CONF
-    ranking: str = IN_CONF
-    iterations: int | None = IN_CONF
-    guided: bool = IN_CONF
-    baseline: Baseline = IN_CONF
-    merge: bool = IN_CONF
-    translate: bool = IN_CONF
-    held_out: int = IN_CONF
-    samples: int = IN_CONF
-    reproduces: str | None = IN_CONF
+    data: DataKeys = group(DataKeys)
+    grammars: str = setting("sbltg", "the grammars to train, as in sbltg,sbitg")
+    b: str = setting("25,inf", "the beam widths at which em trains each; none skips em")
+    ranking: str = setting(
+        "lookahead", "how em's beam ranks items: lookahead, or plain as published; a,b tries both"
+    )
+    iterations: int | None = setting(None, "iterations of em; null is 5")
+    guided: bool = setting(True, "also train each grammar with the guided estimator")
+    baseline: Baseline = group(Baseline)
+    merge: bool = setting(True, "also merge the first baseline with the last aligner's links")
+    translate: bool = setting(
+        True, "build a system on each set of links; false only times the aligners"
+    )
+    held_out: int = setting(2000, "without dev.* and test.*: pairs taken from the corpus for each")
+    samples: int = setting(1000, "test sets drawn for paired bootstrap resampling")
+    reproduces: str | None = setting(None, "the published table that this repeats, for the caption")
 
     def __post_init__(self) -> None:
         self.check_system()

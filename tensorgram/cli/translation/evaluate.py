@@ -12,6 +12,10 @@ from tensorgram.translation.scoring.bootstrap import SIGNIFICANT, p_values
 from tensorgram.translation.scoring.metrics import METRICS, measure, summary
 
 
+def writes(config: EvaluateConfig) -> list[str]:
+    return []
+
+
 def run(config: EvaluateConfig, job: Job) -> Outcome:
     sets = paths(config.reference)
     if not sets:

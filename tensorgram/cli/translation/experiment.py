@@ -5,34 +5,40 @@ Every aligner and every system is an ordinary run in a folder of its own.
 
 import json
 from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+from tensorgram.aligning.context import Ranks, joined_ranks
 from tensorgram.alignments import moses
-from tensorgram.cli import train
+from tensorgram.cli.commands import COMMANDS
 from tensorgram.cli.configs import TrainConfig
-from tensorgram.cli.job import Job, Outcome, Runner, run_job, shared_folder
+from tensorgram.cli.folders import claimed_folder
+from tensorgram.cli.job import Job, Outcome, claim_of, run_job
 from tensorgram.cli.plan import PlannedRun
-from tensorgram.cli.translation import inputs, translate
+from tensorgram.cli.translation import inputs
 from tensorgram.cli.translation.configs import (
     ExperimentConfig,
     SystemKeys,
     TranslateConfig,
     check_keys_apply,
 )
-from tensorgram.cli.translation.experiment_corpus import share_text
+from tensorgram.cli.translation.experiment_corpus import TEXT_FILES, share_text
 from tensorgram.corpus.text import read_lines
+from tensorgram.identity import fingerprint
 from tensorgram.settings import Settings
 from tensorgram.staging import write_text
-from tensorgram.training.ranks import joined_ranks
 from tensorgram.translation.pipeline import TRANSLATIONS, reference_files
 from tensorgram.translation.representations.settings import check_installed
 from tensorgram.translation.scoring.comparison import compare, markdown_table, time_table
-from tensorgram.translation.stages import Stages, fingerprint
+from tensorgram.translation.stages import STAGES, Stages
 
 Results = dict[str, dict[str, Any]]  # by the name of a system or an aligner
+
+
+def writes(config: ExperimentConfig) -> list[str]:
+    """Each aligner and each system claims its own subfolder."""
+    return ["table.md", STAGES, "aligners/", "systems/", *TEXT_FILES]
 
 
 def run(config: ExperimentConfig, job: Job) -> Outcome:
@@ -101,7 +107,7 @@ class _Experiment:
         def work() -> None:
             self.job.progress.note(f"Aligner {name}")
             with joined_ranks(keys.settings()) as ranks:
-                self._start("train", train.run, keys, folder, ranks)
+                self._start("train", keys, folder, ranks)
 
         key = fingerprint(self.text.files, replace(keys.settings(), threads=None))
         outputs = [folder / "moses" / moses.LINKS_FILE, folder / "metrics.json"]
@@ -112,12 +118,14 @@ class _Experiment:
         self.job.progress.note(f"System {name}")
         keys = {item.name: getattr(self.config, item.name) for item in fields(SystemKeys)}
         keys |= {"dev": self.text.dev, "test": self.text.test}
-        runner = partial(translate.run, trained_on=self.text.preparation)
         config = TranslateConfig(**keys, **corpus_keys)
-        return self._start("translate", runner, config, self.job.folder / "systems" / name)
+        folder = self.job.folder / "systems" / name
+        return self._start("translate", config, folder, trained_on=self.text.preparation)
 
     def _start(
-        self, command: str, runner: Runner, config: Any, folder: Path, ranks: Any = None
+        self, name: str, config: Any, folder: Path, ranks: Ranks | None = None, **extras: Any
     ) -> dict[str, Any]:
-        with shared_folder(folder, command, ranks):
-            return run_job(runner, PlannedRun(config), folder, self.job.progress, ranks).metrics
+        command, run = COMMANDS[name], PlannedRun(config)
+        claim = claim_of(command, run, PlannedRun(self.config).input_paths())
+        with claimed_folder(folder, claim, ranks):
+            return run_job(command, run, folder, self.job.progress, ranks, **extras).metrics

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from tensorgram.alignments import moses
+from tensorgram.cli.data_keys import DataKeys
 from tensorgram.cli.job import Job
-from tensorgram.cli.output import refuse_to_overwrite
 from tensorgram.cli.translation import inputs
 from tensorgram.cli.translation.configs import ExperimentConfig, TextFiles, listed
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.load import load_corpus
 from tensorgram.corpus.preparation import Preparation
-from tensorgram.corpus.settings import DataSettings
 from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 from tensorgram.staging import staged_files, write_text
@@ -22,6 +21,10 @@ from tensorgram.translation.pipeline import read_text_set
 from tensorgram.translation.writing import LINES_PER_WRITE, join, sentences
 
 _FILES = moses.SOURCE_FILE, moses.TARGET_FILE
+_HELD_OUT = ("dev.src", "dev.tgt", "test.src", "test.tgt")
+TEXT_FILES = [
+    f"corpus/{name}" for name in (*_FILES, *_HELD_OUT, "kept-pairs.links", "kept-pairs.reverse")
+]
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class SharedText:
     corpus: Corpus  # with the pairs that are held out
     training: np.ndarray  # the numbers of the others
     files: list[Path]  # their source and target
-    data: DataSettings  # what the aligners read
+    data: DataKeys  # what the aligners read
     dev: TextFiles
     test: TextFiles
     preparation: Preparation  # of dev and test
@@ -79,7 +82,6 @@ def share_text(config: ExperimentConfig, job: Job) -> SharedText:
     if "-" in (data.source, data.target, data.bitext, config.dev.source, config.test.source):
         raise TensorgramError("Standard input can be read only once. Save it to a file.")
     files = [folder / name for name in _FILES]
-    refuse_to_overwrite([data.source, data.target], [*files, *folder.glob("*")])
     corpus = load_corpus(data, seed=config.seed, progress=job.progress)
     preparation = inputs.overridden(corpus.preparation, config)
     for texts in (config.dev, config.test):  # fail now, not after the first aligner
@@ -100,7 +102,7 @@ def share_text(config: ExperimentConfig, job: Job) -> SharedText:
         TextFiles(*_write(corpus, pairs, [folder / f"{name}.src", folder / f"{name}.tgt"]))
         for name, pairs in (("dev", dev), ("test", test))
     ]
-    data = DataSettings("files", *_write(corpus, training, files), max_length=data.max_length)
+    data = DataKeys("files", *_write(corpus, training, files), max_length=data.max_length)
     tokenised = Preparation(preparation.lowercase)
     return SharedText(corpus, training, files, data, sets[0], sets[1], tokenised)
 

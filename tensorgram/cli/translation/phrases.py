@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from tensorgram.cli.job import Job, Outcome
-from tensorgram.cli.output import refuse_to_overwrite
 from tensorgram.cli.translation.configs import PhrasesConfig
 from tensorgram.cli.translation.inputs import linked_files
 from tensorgram.compiling.jit import using_threads
@@ -15,16 +14,24 @@ from tensorgram.staging import staged_files
 from tensorgram.translation.bitext import merge
 from tensorgram.translation.reading import read_bitexts
 from tensorgram.translation.tables.lexical import lexical_tables
-from tensorgram.translation.tables.moses_writer import PHRASE_TABLE, SEPARATOR, write_tables
+from tensorgram.translation.tables.moses_writer import (
+    PHRASE_TABLE,
+    REORDERING_TABLE,
+    SEPARATOR,
+    write_tables,
+)
 from tensorgram.translation.tables.slices import sliced_phrase_table
 from tensorgram.translation.writing import write_links
+
+
+def writes(config: PhrasesConfig) -> list[str]:
+    joined = [f"aligned.{config.symmetrize}"] if config.reverse else []
+    return [PHRASE_TABLE, REORDERING_TABLE, "lex.e2f", "lex.f2e", *joined]
 
 
 def run(config: PhrasesConfig, job: Job) -> Outcome:
     sets = linked_files(config)
     joined = f"aligned.{config.symmetrize}"
-    if config.reverse:
-        refuse_to_overwrite((path for files in sets for path in files[:4]), [job.folder / joined])
     with using_threads(config.thread_count()):
         bitexts = read_bitexts(sets, job.progress)
         for files, bitext in zip(sets, bitexts, strict=True):

@@ -6,26 +6,34 @@ from pathlib import Path
 from typing import Any
 
 from tensorgram.cli.job import Job, Outcome
-from tensorgram.cli.output import refuse_to_overwrite
 from tensorgram.cli.translation import inputs
 from tensorgram.cli.translation.configs import TextFiles, TranslateConfig, check_keys_apply
 from tensorgram.cli.translation.evaluate import score_line
 from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.errors import TensorgramError
+from tensorgram.translation.giati.settings import EXPORT_FILES
 from tensorgram.translation.hiero.rule_file import read_productions
 from tensorgram.translation.pipeline import (
-    REFERENCES,
     TRANSLATIONS,
     TextSet,
     Trainer,
     read_text_set,
+    reference_files,
     translate_and_score,
 )
 from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.representations.settings import check_installed
-from tensorgram.translation.stages import Stages
-from tensorgram.translation.system import RULES, TABLES, System, load_system
+from tensorgram.translation.stages import STAGES, Stages
+from tensorgram.translation.system import (
+    EXPORT,
+    MODEL,
+    MODEL_FILES,
+    RULES,
+    TABLES,
+    System,
+    load_system,
+)
 
 _TRAINING_KEYS = ("dev", "lm", "tuning", "discount", "symmetrize", "scheme", "trees")
 #: The closing line for each count of the search that is not zero.
@@ -41,13 +49,23 @@ _NOTHING_CHECKED = (
 )
 
 
+def writes(config: TranslateConfig) -> list[str]:
+    names = [STAGES]
+    if config.test.source:
+        references = reference_files(Path(), len(inputs.paths(config.test.target)))
+        names += [TRANSLATIONS, *map(str, references)]
+    if config.giati.export:
+        names += [f"{EXPORT}/{name}" for name in EXPORT_FILES]
+    if config.lm.export:
+        names.append("lm.arpa")
+    if not config.model:
+        names += [f"{MODEL}/", "checkpoint/", f"checkpoint/{STAGES}"]
+        names += [f"{folder}/{name}" for folder in (MODEL, "checkpoint") for name in MODEL_FILES]
+    return names
+
+
 def run(config: TranslateConfig, job: Job, trained_on: Preparation | None = None) -> Outcome:
     """`trained_on` says how the corpus was prepared, where its folder does not."""
-    references = inputs.paths(config.dev.target) + inputs.paths(config.test.target)
-    outputs = [job.folder / TRANSLATIONS, job.folder / REFERENCES]
-    outputs += job.folder.glob("references-[0-9]*.txt")
-    texts = [config.dev.source, config.test.source, config.lm.text]
-    refuse_to_overwrite([*texts, *references], outputs)
     system = _saved_system(config, job) if config.model else None
     check_keys_apply(job.given, system.kind if system else config.system)
     variant = system.variant if system else config.variant()

@@ -67,13 +67,13 @@ def _two_sides(
         listed = ", ".join(member.filename for member in members)[:200] or "no text"
         raise TensorgramError(
             f"The zip archive {file.name} holds {listed}. Give one with a single file, or as "
-            "data.bitext one with two like corpus.fr and corpus.en, which data.pair must match."
+            "`bitext` one with two like corpus.fr and corpus.en, which `pair` must match."
         )
     if settings.header_rows:
-        raise TensorgramError(f"data.header_rows applies to a table, and {file.name} holds none.")
+        raise TensorgramError(f"`header_rows` applies to a table, and {file.name} holds none.")
     if not (wanted or forward or backward):
         file.progress.note(
             f"Taking {texts[chosen[0]].filename} in {file.name} for the source. "
-            "If that is wrong, set data.pair."
+            "If that is wrong, set `pair`."
         )
     return [texts[place] for place in chosen]

@@ -58,7 +58,7 @@ def open_bitext(file: TextFile, settings: DataSettings) -> Bitext:
 def _refuse_keys(settings: DataSettings, file: TextFile, kind: str, *keys: str) -> None:
     for key in keys:
         if getattr(settings, key):
-            raise TensorgramError(f"data.{key} cannot apply, as {file.name} is {kind}. Remove it.")
+            raise TensorgramError(f"`{key}` cannot apply, as {file.name} is {kind}. Remove it.")
 
 
 def _delimited(lines: Iterator[bytes], file: TextFile, settings: DataSettings) -> Bitext:
@@ -109,7 +109,7 @@ def _table_dialect(sample: list[bytes], name: str) -> Dialect | None:
     if best.fit < (0.3 if is_table or best.delimiter == b"\t" else 0.6):
         raise TensorgramError(
             f"Cannot find two sides in {name}. Give lines of 'source ||| target', TSV or CSV, "
-            "or two files as data.source and data.target."
+            "or two files as `source` and `target`."
         )
     return best
 

@@ -71,7 +71,7 @@ def choose_columns(
     if wanted and all(key.isdecimal() for key in wanted):
         if not all(1 <= int(key) <= len(columns) for key in wanted):
             raise TensorgramError(
-                f"{name} has {len(columns)} columns. Give two of them, from 1, as in data.pair=1-2."
+                f"{name} has {len(columns)} columns. Give two of them, from 1, as in `pair='1-2'`."
             )
         return Choice(columns[int(wanted[0]) - 1], columns[int(wanted[1]) - 1], True)
     texts = _texts(columns, name, barred)
@@ -86,7 +86,7 @@ def choose_columns(
         raise TensorgramError(
             f"Cannot tell which of the {len(columns)} columns of {name}"
             f"{f' ({listed[:200]})' * bool(listed)} to align. "
-            "Give their names or numbers, as in data.pair=fr-en or data.pair=1-2."
+            "Give their names or numbers, as in `pair='fr-en'` or `pair='1-2'`."
         )
     return choice
 
@@ -125,7 +125,7 @@ def _texts(columns: list[Column], name: str, barred: bool) -> list[Column]:
     held = "; ".join(f"column {c.place + 1} holds {c.content}" for c in filled if c.content)
     raise TensorgramError(
         f"{name} lacks two columns of sentences: {held[:300]}. Check the file, or name the "
-        "columns all the same, as in data.pair=1-2."
+        "columns all the same, as in `pair='1-2'`."
     )
 
 

@@ -65,7 +65,7 @@ def plain_blocks(file: TextFile) -> Iterator[bytes]:
     if kind and (kind != XML or re.match(rb"\s*<[?!]", head)):
         raise TensorgramError(
             f"{file.name} looks like {kind}, and not like one sentence a line. "
-            f"{_REMEDIES.get(kind, 'Give it as data.bitext.')}"
+            f"{_REMEDIES.get(kind, 'Give it as `bitext`.')}"
         )
     yield from whole_lines(chain([head], chunks))
 

@@ -33,7 +33,7 @@ def table_bitext(
         if above:
             file.progress.note(
                 f"The pairs of {file.name} begin at row {above + 1}, below its "
-                f"{'header' if header else 'title'}. If that is wrong, set data.header_rows."
+                f"{'header' if header else 'title'}. If that is wrong, set `header_rows`."
             )
     for row in islice(rows, settings.header_rows or 0):
         header = headings(row)
@@ -75,7 +75,7 @@ def _note_the_choice(choice: Choice, columns: list[Column], file: TextFile) -> N
         )
         file.progress.note(
             f"Of the {len(columns)} columns of {file.name}, aligning {source} with {target}. "
-            "If that is wrong, set data.pair."
+            "If that is wrong, set `pair`."
         )
     for column in columns:
         if column.content == LANGUAGES and len(codes := sorted(set(column.cells))) > 1:

@@ -61,7 +61,7 @@ def _two_languages(
     if len(languages) != 2:
         raise TensorgramError(
             f"{name} holds the languages {_listed(tags)}. "
-            "Choose the source and the target, as in data.pair=fr-en."
+            "Choose the source and the target, as in `pair='fr-en'`."
         )
     sources = Counter(unit.source for unit in sample)
     first, second = (
@@ -72,7 +72,7 @@ def _two_languages(
     if min(first, second) or first == second:
         progress.note(
             f"{name} does not name one source language; taking {source}. "
-            f"To swap the sides, set data.pair={target}:{source}."
+            f"To swap the sides, set `pair='{target}:{source}'`."
         )
     return source, target
 
@@ -95,17 +95,17 @@ def _pairs(
     variants = [[tag for tag in seen if find_language(key, [tag]) is not None] for key in sides]
     if not all(variants):
         raise TensorgramError(
-            f"{name} holds {_listed(seen)}, not data.pair={pair}. Choose two of those."
+            f"{name} holds {_listed(seen)}, not `pair='{pair}'`. Choose two of those."
         )
     for side, tags in enumerate(variants):
         if len(tags) > 1 and sides[side] not in tags or len(tags) > 1 and not pair:
             example = ":".join(_spelled(tags[-1] if k == side else sides[k]) for k in (0, 1))
             progress.note(
                 f"{name} has {_listed(tags)}, which are read as one language. "
-                f"To take one alone, write data.pair={example}."
+                f"To take one alone, write `pair='{example}'`."
             )
     if not pair and (others := [tag for tag in seen if tag not in variants[0] + variants[1]]):
-        progress.note(f"{name} also has {_listed(others)}, which only data.pair chooses.")
+        progress.note(f"{name} also has {_listed(others)}, which only `pair` chooses.")
 
 
 def _listed(tags: Iterable[str]) -> str:

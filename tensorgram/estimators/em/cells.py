@@ -10,37 +10,38 @@ from tensorgram.compiling.jit import in_ranges, inline, kernel
 from tensorgram.compiling.simd import Pointer
 from tensorgram.corpus.batches import Batch
 from tensorgram.corpus.grid import Grid
-from tensorgram.estimators.workspace import Workspace
+from tensorgram.device import to_device
 
 _QUEUE = 1024
 _AHEAD = 24  # cells between asking for an entry's cache line and using it
 
 
-def gather(table: Tensor, cells: NDArray[np.int32], batch: Batch, work: Workspace) -> Tensor:
-    """[batch, n, m, kinds], with anything in the padding."""
-    if not work.uses_twins:
-        return table[_padded_entries(cells, batch, work)]
+def gather(table: Tensor, cells: NDArray[np.int32], batch: Batch) -> Tensor:
+    """Return each cell's row of the table, as [batch, n, m, kinds] with anything in the padding."""
+    return table[_padded_entries(cells, batch, table.device)]
+
+
+def cpu_gather(table: Tensor, cells: NDArray[np.int32], batch: Batch) -> Tensor:
     out = np.empty((*batch.shape, table.shape[1]), np.float32)
     arrays = table.numpy(), cells, batch.cell_starts, batch.lengths, out
     in_ranges(lambda start, stop: _gather(*arrays, start, stop), len(batch))
     return torch.from_numpy(out)
 
 
-def scatter_add(
-    table: Tensor, cells: NDArray[np.int32], batch: Batch, work: Workspace, counts: Tensor
-) -> None:
-    """The padding of `counts` must be zero. Sums do not depend on the number of threads."""
-    if not work.uses_twins:
-        entries = _padded_entries(cells, batch, work)
-        table.index_put_((entries,), counts.to(table.dtype), accumulate=True)
-        return
-    # One thread, in the order of the pairs, while the others parse the next batches.
+def scatter_add(table: Tensor, cells: NDArray[np.int32], batch: Batch, counts: Tensor) -> None:
+    """Add each cell's counts to its row of the table. The padding of `counts` must be zero."""
+    entries = _padded_entries(cells, batch, table.device)
+    table.index_put_((entries,), counts.to(table.dtype), accumulate=True)
+
+
+def cpu_scatter_add(table: Tensor, cells: NDArray[np.int32], batch: Batch, counts: Tensor) -> None:
+    """One thread adds in the order of the pairs, so sums do not depend on the number of threads."""
     _scatter_add(table.numpy(), cells, batch.cell_starts, batch.lengths, counts.numpy())
 
 
-def _padded_entries(cells: NDArray[np.int32], batch: Batch, work: Workspace) -> Tensor:
-    grid = Grid(batch, work.device)
-    return grid.padded(work.on_device(cells[grid.cells])).long()
+def _padded_entries(cells: NDArray[np.int32], batch: Batch, device: torch.device) -> Tensor:
+    grid = Grid(batch, device)
+    return grid.padded(to_device(cells[grid.cells], device)).long()
 
 
 @kernel

@@ -10,7 +10,6 @@ from torch import Tensor
 
 from tensorgram.charts.rules import Rules
 from tensorgram.corpus.batches import Batch
-from tensorgram.estimators.em.cells import gather
 from tensorgram.estimators.interface import Decoded
 from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.pair_scores import scores_over_unigrams
@@ -44,7 +43,7 @@ class Lexicon:
     def weights(self, cells: NDArray[np.int32], batch: Batch) -> Rules:
         table, on_device = self.log_weights, self.work.on_device
         return Rules(
-            gather(table.pair, cells, batch, self.work),
+            self.work.kernels.gather(table.pair, cells, batch),
             torch.embedding(table.source, on_device(batch.source)),
             torch.embedding(table.target, on_device(batch.target)),
             table.structure.repeat(len(batch), 1),

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from tensorgram.charts.rules import Rules
 from tensorgram.corpus.batches import Batch, Shard
-from tensorgram.estimators.em.cells import count_entries, scatter_add
+from tensorgram.estimators.batcher import Advance
+from tensorgram.estimators.em.cells import count_entries
 from tensorgram.estimators.em.lexicon import (
     FLOOR,
     Lexicon,
@@ -19,7 +20,7 @@ from tensorgram.estimators.em.lexicon import (
 )
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.workspace import Advance, Workspace
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.storage import Arrays
@@ -54,7 +55,7 @@ class Estimator:
         """
         work, grammar = self._work, self._work.chart.grammar
         meetings = np.zeros(len(self._keys))
-        for shard in work.shards():
+        for shard in work.batcher.shards():
             count_entries(self._cells[shard], meetings)
         work.ranks.add_up(meetings)
         terminals = [meetings, *self._frequencies]
@@ -68,6 +69,10 @@ class Estimator:
         for kept, new, weights in zip(self._counts, counts, self._lexicon.log_weights, strict=True):
             to_log_probabilities(weights.copy_(kept.copy_(new)), total)
 
+    @staticmethod
+    def starts_small(pairs: int) -> bool:
+        return False
+
     def schedule(self) -> list[str]:
         return [GRAMMAR] * (self._settings.iterations or DEFAULT_ITERATIONS)
 
@@ -75,10 +80,10 @@ class Estimator:
         work = self._work
         sums = Rules(*(part.zero_() for part in self._sums))
         log_likelihood = sums.structure.new_zeros(1)
-        for shard in work.shards():
+        for shard in work.batcher.shards():
             cells = self._cells[shard]
             expect = partial(self._expect, cells)
-            for batch, (log_z, counts) in work.each_batch(expect, shard, advance):
+            for batch, (log_z, counts) in work.batcher.each_batch(expect, shard, advance):
                 log_likelihood += log_z.sum()
                 self._accumulate(sums, counts, cells, batch)
         work.ranks.add_up(log_likelihood, *sums)
@@ -94,7 +99,7 @@ class Estimator:
     def _accumulate(
         self, sums: Rules, counts: Rules, cells: NDArray[np.int32], batch: Batch
     ) -> None:
-        scatter_add(sums.pair, cells, batch, self._work, counts.pair)
+        self._work.kernels.scatter_add(sums.pair, cells, batch, counts.pair)
         for side, words in ((1, batch.source), (2, batch.target)):
             index = self._work.on_device(words).long()
             sums[side].index_put_((index,), counts[side].double(), accumulate=True)

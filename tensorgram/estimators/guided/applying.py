@@ -17,8 +17,6 @@ from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.guide import spelling
 from tensorgram.evidence.guide.constants import COLUMNS, LEVELS, SIMILARITY
-from tensorgram.evidence.guide.cpu_guide import CpuGuide
-from tensorgram.evidence.guide.definition import TorchGuide
 from tensorgram.evidence.guide.interface import Guide, Tables
 from tensorgram.evidence.guide.words import Vocabulary
 from tensorgram.progress import Progress
@@ -65,7 +63,7 @@ class Applier:
         letters = [spelling.letters_of(words, constants) for words in texts]
 
         def guide_of(shard: Shard) -> Guide:
-            keys, cells = cooccurrence.shard_entries(shard, work.uses_twins)
+            keys, cells = cooccurrence.shard_entries(shard, work.kernels.needs_cells)
             in_source, in_target = entry_words(keys)
             table = np.empty((len(keys), COLUMNS), np.float32)
             table[:, SIMILARITY] = spelling.similarities(keys, letters[0], letters[1], constants)
@@ -75,8 +73,6 @@ class Applier:
                 )
                 table[:, level] = rows_or_zero(counts, look_up(known, wanted))
             tables = Tables(constants, work.on_device(table), source, target, self._jumps, None)
-            if work.uses_twins:
-                return CpuGuide(tables, cells)
-            return TorchGuide(tables, work.on_device(keys))
+            return work.kernels.guide(tables, work.on_device(keys), cells)
 
         return guide_of

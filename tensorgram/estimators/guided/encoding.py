@@ -4,7 +4,6 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from tensorgram.compiling.jit import thread_count
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.guided.recipe import EncoderRecipe
 from tensorgram.estimators.workspace import Workspace
@@ -30,7 +29,7 @@ class Encoding:
         self.encoder.speed_up(work.device)
         reader = Reader(self.encoder, work.corpus, self.recipe.constants, progress)
         if work.device.type == "cpu" and progress is not SILENT:
-            workers = work.ranks.size * (thread_count() if work.uses_twins else 1)
+            workers = work.ranks.size * work.machine.threads
             seconds = _OVERHEAD * reader.seconds_a_subword() * reader.subword_count() / workers
             progress.note(
                 f"On this CPU, aligning with the encoder takes about {duration(seconds)}."

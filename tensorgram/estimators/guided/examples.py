@@ -21,7 +21,7 @@ def guide_examples(
 ) -> list[Example]:
     """Those of this rank, on the CPU. `gold` is by the pairs' numbers in the corpus."""
     examples = []
-    for shard in work.shards():
+    for shard in work.batcher.shards():
         rows = np.flatnonzero(np.isin(shard.own.pairs, list(gold))).tolist()
         if not rows:
             continue

@@ -23,7 +23,9 @@ class Indexes:
         self, work: Workspace, letters: list[spelling.Letters], constants: GuideConstants
     ) -> None:
         self._work, self._letters, self._constants = work, letters, constants
-        self._stores = [CellStore(kind, work.scratch) for kind in (np.int64, np.float32, np.int32)]
+        self._stores = [
+            CellStore(kind, work.machine.scratch) for kind in (np.int64, np.float32, np.int32)
+        ]
         self._kept = self._kept_cells = 0
 
     def __getitem__(self, shard: Shard) -> Index:
@@ -34,7 +36,7 @@ class Indexes:
 
     def __iter__(self) -> Iterator[tuple[Shard, Index]]:
         """The next one is made while the caller works."""
-        for shard, arrays in ahead_of_time(map(self._whole, self._work.shards())):
+        for shard, arrays in ahead_of_time(map(self._whole, self._work.batcher.shards())):
             yield shard, self._on_device(*arrays)
 
     def _whole(self, shard: Shard) -> tuple[Shard, list[np.ndarray]]:
@@ -42,14 +44,14 @@ class Indexes:
             return shard, [store[shard] for store in self._stores]
         arrays = self._made(shard)
         fits = self._kept_cells + shard.cell_count <= _KEPT_CELLS
-        if shard.number == self._kept and fits and not self._work.starts_small:
+        if shard.number == self._kept and fits and not self._work.batcher.small_shards:
             for store, array in zip(self._stores, arrays, strict=True):
                 store.append(array)
             self._kept, self._kept_cells = self._kept + 1, self._kept_cells + shard.cell_count
         return shard, arrays
 
     def _made(self, shard: Shard) -> list[np.ndarray]:
-        keys, cells = cooccurrence.shard_entries(shard, number_cells=self._work.uses_twins)
+        keys, cells = cooccurrence.shard_entries(shard, self._work.kernels.needs_cells)
         source, target = self._letters
         return [keys, spelling.similarities(keys, source, target, self._constants), cells]
 

@@ -74,8 +74,8 @@ def _tuned(
         return refit(linking, examples, plan, progress, Upstream(weights, rate, evidence_of))
     except torch.OutOfMemoryError:
         raise TensorgramError(
-            "The device ran out of memory in tuning the encoder. Lower encoder.layer or "
-            "data.max_length, or use device=cpu."
+            "The device ran out of memory in tuning the encoder. Lower `layer` or "
+            "`max_length`, or use device=cpu."
         ) from None
     finally:
         encoder.model.requires_grad_(False)

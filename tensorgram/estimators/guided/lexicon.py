@@ -9,12 +9,12 @@ from torch import Tensor
 
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.estimators.guided.priors import combined, of_text
+from tensorgram.estimators.machine import Ranks
 from tensorgram.estimators.prior import Prior
-from tensorgram.estimators.workspace import Ranks, Workspace
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.guide import spelling
 from tensorgram.evidence.guide.constants import JUMP_UNIT, UNIT, GuideConstants
-from tensorgram.evidence.guide.counts import Counts, Index, TorchEntries
-from tensorgram.evidence.guide.cpu_counts import CpuEntries
+from tensorgram.evidence.guide.counts import Counts, Index
 from tensorgram.evidence.guide.interface import Guide, Tables
 from tensorgram.evidence.guide.jumps import estimate_jumps, initial_jumps
 from tensorgram.evidence.guide.words import Vocabulary
@@ -43,11 +43,7 @@ class Lexicon:
         sides = work.corpus.source, work.corpus.target
         self.letters = [spelling.letters_of(side.words, constants) for side in sides]
         classes = source.classes, target.classes
-        self.entries = (
-            CpuEntries(classes)
-            if work.uses_twins
-            else TorchEntries(classes, work.batches, work.device)
-        )
+        self.entries = work.kernels.entries(classes, work.batcher)
         parts = np.rint(known.links * UNIT).astype(np.int64)
         self.prior = self.counts = self.on_device(known.keys[parts > 0], parts[parts > 0])
         self._prior_jumps = self._jumps_of(known)
@@ -97,7 +93,7 @@ class Lexicon:
         return self._pruned(earlier)
 
     def _pruned(self, counts: Counts) -> Counts:
-        most = self._work.lexicon_bytes // _BYTES_AN_ENTRY
+        most = self._work.machine.lexicon_bytes // _BYTES_AN_ENTRY
         if len(counts.keys) <= most:
             return counts
         least = torch.kthvalue(counts.parts, len(counts.keys) - most).values

@@ -34,7 +34,7 @@ class Linker:
         weights = Rules(*(part.requires_grad_() for part in weights))
         log_z = self.work.chart.log_partition(weights, grid.lengths)
         counts = Rules(*torch.autograd.grad(log_z.sum(), weights))
-        shares = self.work.links.blend(counts.link_sums(), guidance.shares, grid)
+        shares = self.work.kernels.links.blend(counts.link_sums(), guidance.shares, grid)
         return Guidance(shares, log_z.detach(), guidance.jump_counts, None)
 
     def evidence(self, batch: Batch) -> tuple[Evidence, Float[Tensor, "batch"]]:
@@ -58,10 +58,10 @@ class Linker:
         weights, posterior = self._weights(probabilities), decode == "posterior"
         found = self.work.chart.parse(weights, evidence.lengths, counts=posterior, best=True)
         linked = self.work.chart_links(found, batch, decode)
-        linked = self.work.links.attach(linked, probabilities, constants)
+        linked = self.work.kernels.links.attach(linked, probabilities, constants)
         return Decoded(linked, probabilities, scores, found.nodes, found.log_z)
 
     def _weights(self, probabilities: Float[Tensor, "batch n m"]) -> Rules:
-        return self.work.links.rule_weights(
+        return self.work.kernels.links.rule_weights(
             probabilities, self.work.chart.grammar, self.linking.constants
         )

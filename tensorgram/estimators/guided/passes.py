@@ -10,13 +10,14 @@ import torch
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch, Shard
+from tensorgram.estimators.batcher import Advance
 from tensorgram.estimators.guided.indexes import Indexes
 from tensorgram.estimators.guided.lexicon import Frequencies, Lexicon
 from tensorgram.estimators.guided.linker import Linker
 from tensorgram.estimators.guided.recipe import Recipe
 from tensorgram.estimators.guided.shares import Shares
 from tensorgram.estimators.interface import GRAMMAR
-from tensorgram.estimators.workspace import Advance, Workspace
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.guide.counts import Counts, Index
 from tensorgram.evidence.guide.interface import Guidance, Guide
 
@@ -70,7 +71,7 @@ class Passes:
         def expect(shard: Shard, index: Index) -> Counts:
             found = [jumps.new_empty(0, dtype=torch.uint8)]
             step = partial(self._step, name, self.guide(shard, name, index))
-            for _, guidance in work.each_batch(step, shard, advance):
+            for _, guidance in work.batcher.each_batch(step, shard, advance):
                 found.append(guidance.shares)
                 log_likelihood.add_(guidance.log_likelihoods.sum())
                 if guidance.jump_counts is not None:

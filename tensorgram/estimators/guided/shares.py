@@ -20,14 +20,16 @@ class Shares:
     def __init__(self, work: Workspace, passes_done: int) -> None:
         self._work = work
         if work.checkpoint is None:
-            self._store = CellStore(np.uint8, work.scratch)
+            self._store = CellStore(np.uint8, work.machine.scratch)
         else:
             name = f"rank{work.ranks.index}-{passes_done % 2}.u8"
             self._store = CellStore(np.uint8, work.checkpoint, name)
         self._resident: list[Tensor] = []  # of the first shards
         self._stored = 0
         self._writing: Future[None] | None = None
-        self._room = -1.0 if work.device.type == "cpu" else _RESIDENT_PART * work.memory_budget
+        self._room = (
+            -1.0 if work.device.type == "cpu" else _RESIDENT_PART * work.machine.chart_bytes
+        )
 
     def append(self, shares: Int[Tensor, "cells"]) -> None:
         self._room -= len(shares)
@@ -52,7 +54,7 @@ class Shares:
 
     def adopt(self) -> int:
         """Take what an earlier process left in the file, and return its checksum."""
-        self._store.adopt(self._work.shards())
+        self._store.adopt(self._work.batcher.shards())
         return self._store.checksum
 
     def _write(self, shares: Int[Tensor, "cells"]) -> None:

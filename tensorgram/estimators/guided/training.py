@@ -11,6 +11,7 @@ import numpy as np
 
 from tensorgram.corpus.batches import Shard
 from tensorgram.corpus.joining import sample
+from tensorgram.estimators.batcher import Advance
 from tensorgram.estimators.guided.encoding import open_encoding
 from tensorgram.estimators.guided.lexicon import Frequencies, Lexicon
 from tensorgram.estimators.guided.linker import Linker
@@ -19,7 +20,7 @@ from tensorgram.estimators.guided.recipe import Recipe, shipped_recipe
 from tensorgram.estimators.guided.shares import Shares
 from tensorgram.estimators.interface import GRAMMAR, BatchDecoder
 from tensorgram.estimators.model import Model
-from tensorgram.estimators.workspace import Advance, Ranks, Workspace
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.constants import UNIT
 from tensorgram.evidence.guide.interface import Guide
@@ -48,16 +49,20 @@ class Estimator:
         self._lexicon = Lexicon(work, self.recipe.guide, progress)
         self._passes = Passes(work, self._lexicon, self.recipe)
 
+    @staticmethod
+    def starts_small(pairs: int) -> bool:
+        return pairs > SMALL
+
     def schedule(self) -> list[str]:
         pairs, iterations = len(self._work.corpus), self._settings.iterations
-        if self._work.starts_small:
+        if self._work.batcher.small_shards:
             return [LENIENT] + [GRAMMAR] * ((iterations or 1) - 1)
         passes = _SMALL_PASSES if pairs <= SMALL else _FORMAT_2_PASSES
         return passes + [GRAMMAR] * (iterations or DEFAULT_ITERATIONS)
 
     def run_pass(self, number: int, advance: Advance) -> float:
         sampled = None
-        if number == 0 and self._work.starts_small:
+        if number == 0 and self._work.batcher.small_shards:
             sampled = self._learn_from_a_sample()
         elif number == 0:
             self._passes.start()
@@ -68,8 +73,7 @@ class Estimator:
         work = self._work
         corpus = sample(work.corpus, int(np.clip(len(work.corpus) * _SAMPLE_SHARE, *_SAMPLE_PAIRS)))
         frequencies = self._lexicon.frequencies_with(corpus)
-        work = replace(work, corpus=corpus, ranks=Ranks(), checkpoint=None, starts_small=False)
-        passes = Passes(work, self._lexicon, self.recipe, frequencies)
+        passes = Passes(work.alone_with(corpus), self._lexicon, self.recipe, frequencies)
         passes.start()
         for name in _SAMPLE_PASSES:
             passes.run(name, lambda pairs: None)
@@ -96,7 +100,7 @@ class Estimator:
         passes, lexicon = self._passes, self._lexicon
         assert passes.shares is not None
         state = {"jumps": lexicon.jumps, "shares": np.array([passes.done, passes.shares.flush()])}
-        if self._work.starts_small:
+        if self._work.batcher.small_shards:
             state |= {name: part.cpu().numpy() for name, part in lexicon.counts._asdict().items()}
         return state
 

@@ -141,9 +141,7 @@ def _model(folder: Path, name: str, layer: int | None) -> tuple[Any, int]:
             name = ENCODERS["minilm"][0]
         layer = dict(ENCODERS.values()).get(name) or max(1, round(2 * depth / 3))
     if layer > depth:
-        raise TensorgramError(
-            f"encoder.layer={layer} is not valid. {name} has layers 1 to {depth}."
-        )
+        raise TensorgramError(f"`layer={layer}` is not valid. {name} has layers 1 to {depth}.")
     config.num_hidden_layers = layer
     # AutoModel would give T5 a decoder even where only its encoder was saved.
     is_t5 = config.model_type in ("t5", "mt5", "umt5")

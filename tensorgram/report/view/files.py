@@ -30,40 +30,18 @@ def with_second_links(rows: Iterator[Row], path: str, progress: Progress) -> Ite
         yield row
 
 
-class _OwnKey(Progress):
-    """The readers' messages name the key of `train`."""
-
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
-
-    @staticmethod
-    def renamed(message: str) -> str:
-        return message.replace("for an aligner's corpus", "for source and target").replace(
-            "data.encoding", "encoding"
-        )
-
-    def note(self, message: str) -> None:
-        self._progress.note(self.renamed(message))
-
-    def warn(self, message: str) -> None:
-        self._progress.warn(self.renamed(message))
-
-
 def _sentences(source: str, target: str, encoding: str | None, progress: Progress) -> Iterator[Row]:
-    sides = (read_lines(path, encoding, _OwnKey(progress)) for path in (source, target))
+    sides = (read_lines(path, encoding, progress) for path in (source, target))
     pairs, line = zip_longest(*sides), -1
-    try:
-        for line, pair in enumerate(pairs):
-            if None not in pair:
-                yield Row(line, pair[0], pair[1], None)
-            elif any((a or b or "").strip() for a, b in chain([pair], pairs)):
-                shorter, longer = (source, target) if pair[0] is None else (target, source)
-                raise TensorgramError(
-                    f"{shorter} has {line:,} lines and {longer} has more. "
-                    "The files must hold one sentence per line, in the same order."
-                )
-    except TensorgramError as error:
-        raise TensorgramError(_OwnKey.renamed(str(error))) from None
+    for line, pair in enumerate(pairs):
+        if None not in pair:
+            yield Row(line, pair[0], pair[1], None)
+        elif any((a or b or "").strip() for a, b in chain([pair], pairs)):
+            shorter, longer = (source, target) if pair[0] is None else (target, source)
+            raise TensorgramError(
+                f"{shorter} has {line:,} lines and {longer} has more. "
+                "The files must hold one sentence per line, in the same order."
+            )
     if line < 0:
         raise TensorgramError(f"{source} and {target} are empty. Give one sentence per line.")
 

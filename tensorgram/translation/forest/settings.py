@@ -3,19 +3,22 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.defaults import setting
 from tensorgram.translation.checks import check_range
 
 
 @dataclass
-@defaults_in("system_keys", "forest")
 class ForestSettings:
     TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("classes", "training_nodes")
 
-    classes: int = IN_CONF
-    training_nodes: int = IN_CONF
-    nodes: int = IN_CONF
-    fuzzy: bool = IN_CONF
+    classes: int = setting(8, "word classes, from which the learned parser makes its labels")
+    training_nodes: int = setting(
+        3, "nodes a word that are kept in the forest of a training sentence"
+    )
+    nodes: int = setting(4, "nodes a word that are kept in the forest of a sentence to translate")
+    fuzzy: bool = setting(
+        True, "let a rule's variable take a node of another label over the same words"
+    )
 
     def check(self) -> None:
         check_range("forest.classes", self.classes, 1, 32)

@@ -11,7 +11,6 @@ from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.numbering import ABSENT, offsets_of
 from tensorgram.translation.parts import load_parts, save_parts
 
-FORESTS = "forests.safetensors"
 _FORMAT = 1
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.defaults import setting
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.checks import check_choice, check_range
 
@@ -13,15 +13,20 @@ EXPORT_FILES = ("transducer.txt", "source.syms", "target.syms")
 
 
 @dataclass
-@defaults_in("system_keys", "giati")
 class GiatiSettings:
     TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("order", "segmentation")
 
-    order: int = IN_CONF
-    segmentation: str = IN_CONF
-    beam: float = IN_CONF
-    backoff: str = IN_CONF
-    export: bool = IN_CONF
+    order: int = setting(3, "the longest n-gram of extended symbols")
+    segmentation: str = setting(
+        "decoding", "giati_phrase cuts the corpus by decoding it, or along its links"
+    )
+    beam: float = setting(
+        8.0, "drop paths this far below the best, in natural-log units; inf keeps all"
+    )
+    backoff: str = setting(
+        "paper", "paper: giati_word backs off only if no arc reads the word; or always"
+    )
+    export: bool = setting(False, "also write the transducer in OpenFst's text format")
 
     def check(self) -> None:
         check_range("giati.order", self.order, 1, 10)

@@ -3,19 +3,28 @@
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.defaults import setting
 from tensorgram.errors import TensorgramError
 from tensorgram.translation.checks import check_range
 
 
 @dataclass
-@defaults_in("system_keys", "exact")
 class ExactSettings:
-    passes: int | None = IN_CONF
-    size_limit: int = IN_CONF
-    lm_threshold: float = IN_CONF
-    beam: float = IN_CONF
-    count_errors: bool = IN_CONF
+    passes: int | None = setting(
+        None, "1 is exact search, 2 is two-pass; null is cube pruning for hypergraph, else 1"
+    )
+    size_limit: int = setting(
+        1000000, "the most edges or arcs in a step of exact search; past it, search is pruned"
+    )
+    lm_threshold: float = setting(
+        1e-05, "the first of two passes drops n-grams that change perplexity by less"
+    )
+    beam: float = setting(
+        8.0, "the second pass sees what is this near the best, in the language model's nats"
+    )
+    count_errors: bool = setting(
+        False, "also search exactly, and count the sentences where that scores higher"
+    )
 
     def check(self) -> None:
         if self.passes is not None:

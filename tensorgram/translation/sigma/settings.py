@@ -3,18 +3,23 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from tensorgram.defaults import IN_CONF, defaults_in
+from tensorgram.defaults import setting
 from tensorgram.translation.checks import check_choice, check_range
 
 INTERSECTIONS = ("relaxed", "full")
 
 
 @dataclass
-@defaults_in("system_keys", "hybrid")
 class HybridSettings:
-    intersection: str = IN_CONF
-    candidates: int = IN_CONF
-    size_limit: int = IN_CONF
+    intersection: str = setting(
+        "relaxed", "relaxed, or full, in which phrases may not share a source token"
+    )
+    candidates: int = setting(
+        200, "the grammar's best translations, whose hypergraph is intersected"
+    )
+    size_limit: int = setting(
+        500000, "the most joins that a sentence's exact intersection tries; then a beam is used"
+    )
 
     TRAINING_KEYS: ClassVar[tuple[str, ...]] = ("intersection",)
 

@@ -22,14 +22,14 @@ from tensorgram.translation.forest.packing import Treebank
 from tensorgram.translation.forest.pcfg import ITERATIONS, learn_pcfg
 from tensorgram.translation.forest.penn import read_parses
 from tensorgram.translation.forest.projection import linked_lengths
-from tensorgram.translation.forest.syntax_file import FORESTS, Syntax, load_syntax, save_syntax
+from tensorgram.translation.forest.syntax_file import Syntax, load_syntax, save_syntax
 from tensorgram.translation.hypergraph.decoder import HypergraphDecoder
 from tensorgram.translation.hypergraph.graph import Hypergraph
 from tensorgram.translation.hypergraph.rules import Rules, rules_of
 from tensorgram.translation.pieces import check_lengths
 from tensorgram.translation.recipe import Recipe
 from tensorgram.translation.representations.search import search_for
-from tensorgram.translation.system import System
+from tensorgram.translation.system import FORESTS, System
 from tensorgram.translation.systems.family import Family
 from tensorgram.translation.systems.hiero import Hiero, hiero_parser
 from tensorgram.translation.tuning import mert, mira

@@ -25,12 +25,10 @@ from tensorgram.translation.giati.segmentation import (
 from tensorgram.translation.giati.settings import GiatiSettings
 from tensorgram.translation.giati.transducer import load_transducer
 from tensorgram.translation.recipe import Recipe
-from tensorgram.translation.system import EXPORT, System
+from tensorgram.translation.system import EXPORT, TRANSDUCER, System
 from tensorgram.translation.systems.family import Family
 from tensorgram.translation.tuning.line_search import Floats
 from tensorgram.translation.tuning.mert import Tuned
-
-TRANSDUCER = "transducer.safetensors"
 
 
 class _Giati(Family):

@@ -1,6 +1,7 @@
 """Progress on standard error: bars on a terminal, plain lines elsewhere."""
 
 import logging
+import re
 import shutil
 import sys
 import threading
@@ -11,12 +12,17 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TextIO
 
-from tensorgram.cli.stopping import raise_if_stopped
 from tensorgram.compiling.clock import COMPILE_CLOCK
 from tensorgram.progress import Progress, duration
 
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_KERNELS = 2.0  # of work; after a longer gap, the compiling counts as done
+
+
+def printable(message: str) -> str:
+    """A message may quote the user's text, whose control characters must not reach a terminal."""
+    return _CONTROLS.sub(lambda control: f"\\x{ord(control[0]):02x}", message)
 
 
 def say(message: str, stream: TextIO | None = None) -> None:
@@ -25,7 +31,9 @@ def say(message: str, stream: TextIO | None = None) -> None:
     encoding = stream.encoding or "utf-8"
     with suppress(OSError):
         print(
-            message.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True
+            printable(message).encode(encoding, "backslashreplace").decode(encoding),
+            file=stream,
+            flush=True,
         )
 
 
@@ -57,9 +65,6 @@ class ConsoleProgress(Progress, ABC):
         self._end_compiling_step()
         self._write(message)
         logging.getLogger("tensorgram").info("%s", message)  # for hydra/job_logging
-
-    def warn(self, message: str) -> None:
-        self.note(message)
 
     @contextmanager
     def compiling_shown(self) -> Iterator[None]:
@@ -113,7 +118,6 @@ class BarProgress(ConsoleProgress):
             bar._time = lambda: COMPILE_CLOCK.working_time() + offset
 
             def advance(amount: int) -> None:
-                raise_if_stopped()
                 if COMPILE_CLOCK.working_time() - self._last_compiled > _SECONDS_BETWEEN_KERNELS:
                     self._end_compiling_step()
                 with bar.get_lock():
@@ -123,7 +127,7 @@ class BarProgress(ConsoleProgress):
             self._end_compiling_step()
 
     def _write(self, line: str) -> None:
-        _tqdm().write(line, file=sys.stderr)
+        _tqdm().write(printable(line), file=sys.stderr)
 
 
 class LineProgress(ConsoleProgress):
@@ -135,7 +139,6 @@ class LineProgress(ConsoleProgress):
 
         def advance(amount: int) -> None:
             nonlocal done, last_line
-            raise_if_stopped()
             with lock:
                 done += amount
                 now = COMPILE_CLOCK.working_time()

@@ -1,1 +1,0 @@
-threads: auto  # CPU threads; auto takes every core

@@ -1,0 +1,56 @@
+"""Get the links of a text in whichever way the caller chose: with a model, or by training on it."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from tensorgram.aligning.applying import ReadyModel
+from tensorgram.aligning.context import Context
+from tensorgram.aligning.learning import NothingToLearn, train_on
+from tensorgram.aligning.run import Run
+from tensorgram.aligning.text import Text
+from tensorgram.errors import TensorgramError
+from tensorgram.progress import SILENT, Progress
+from tensorgram.projection.projecting import LEAST_PROBABILITY, Links, links_by_line
+from tensorgram.settings import Options, Settings
+
+
+def ready_model(model: Any, options: Options, progress: Progress = SILENT) -> ReadyModel:
+    """Return the model of a folder or of an `Aligner`, with these options applied."""
+    if isinstance(model, str | os.PathLike):
+        return ReadyModel.load(model, options, progress)
+    ready = getattr(model, "_ready", model)
+    if not isinstance(ready, ReadyModel):
+        raise TensorgramError(
+            f"`model` is a {type(model).__name__}. Give an Aligner, or a model's folder."
+        )
+    return ready.with_options(options)
+
+
+def run_on(
+    text: Text, model: Any, options: Options, context: Context, priors: Iterable[Any] = ()
+) -> Run:
+    """Apply `model`, as `ready_model` takes it; if it is None, train on the text, with `priors`."""
+    if model is None:
+        return train_on(text, Settings().updated(options), context, priors)
+    return ready_model(model, options, context.progress).run(text, context)
+
+
+def likely_links(text: Text, model: Any, options: Options, context: Context) -> Iterator[Links]:
+    """Return, for each input line, all links that are likely enough to carry an annotation."""
+    if model is None and "lowercase" not in text.chosen:
+        # The tokens are written nowhere, so the guide may as well pool their cases.
+        text = replace(text, data=replace(text.data, lowercase=True))
+    try:
+        run = run_on(text, model, options, context)
+        corpus, blocks = run.corpus, run.blocks(LEAST_PROBABILITY)
+    except NothingToLearn as error:
+        assert error.corpus is not None
+        corpus, blocks = error.corpus, iter(())
+    if corpus.skipped:
+        line, reason = corpus.skipped[0]
+        context.progress.note(
+            f"{len(corpus.skipped):,} pairs get no links (pair {line + 1}: {reason})."
+        )
+    return links_by_line(corpus, blocks)

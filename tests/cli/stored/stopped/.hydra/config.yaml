@@ -1,0 +1,41 @@
+backend: auto
+device: auto
+threads: auto
+memory: null
+output: null
+jsonl: false
+grammar: sbltg
+estimator: em
+decode: viterbi
+b: 25
+ranking: lookahead
+iterations: 3
+seed: 0
+data:
+  name: files
+  source: a.fr
+  target: a.en
+  bitext: null
+  gold: null
+  max_length: 250
+  tokenize: false
+  lowercase: false
+  encoding: null
+  pair: null
+  header_rows: null
+  root: null
+  url: null
+  size: 2000
+  substitute: true
+  tokenizer: null
+  gold_base: null
+  gold_swapped: null
+encoder:
+  model: none
+  layer: null
+labelled:
+  source: null
+  target: null
+  gold: null
+  tune_encoder: false
+prior: null

@@ -1,0 +1,5 @@
+- data=files
+- data.source='a.fr'
+- data.target='a.en'
+- estimator='em'
+- iterations=3
