@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import torch
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int, Shaped
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch
@@ -34,11 +34,11 @@ class Grid:
         source, target = self.ids
         return torch.searchsorted(keys, source[:, :, None] * (1 << 32) + target[:, None])
 
-    def padded(self, packed: Float[Tensor, "cells"]) -> Float[Tensor, "batch n m"]:
+    def padded(self, packed: Shaped[Tensor, "cells"]) -> Shaped[Tensor, "batch n m"]:
         """The batch's own cells, with zeros around each pair."""
         return torch.cat([packed, packed.new_zeros(1)])[self._places]
 
-    def packed(self, padded: Float[Tensor, "batch n m"]) -> Float[Tensor, "cells"]:
+    def packed(self, padded: Shaped[Tensor, "batch n m"]) -> Shaped[Tensor, "cells"]:
         room = padded.new_empty(self.cells.stop - self.cells.start + 1)
         return room.scatter_(0, self._places.flatten(), padded.flatten())[:-1]
 

@@ -25,8 +25,8 @@ class Evidence:
 
     lengths: Int[Tensor, "batch 2"]
     planes: Mapping[str, Float[Tensor, "batch n m"]]
-    source: Mapping[str, Float[Tensor, "batch n"]]
-    target: Mapping[str, Float[Tensor, "batch m"]]
+    source: Mapping[str, Float[Tensor, "batch n ..."]]
+    target: Mapping[str, Float[Tensor, "batch m ..."]]
 
     @property
     def shape(self) -> torch.Size:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, UInt8
 from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import max_pool2d
@@ -108,8 +108,8 @@ def _touching(linked: Bool[Tensor, "batch n m"]) -> Bool[Tensor, "batch n m"]:
 
 
 def blend(
-    links: Float[Tensor, "batch n m"], shares: Int[Tensor, "cells"], grid: Grid
-) -> Int[Tensor, "cells"]:
+    links: Float[Tensor, "batch n m"], shares: UInt8[Tensor, "cells"], grid: Grid
+) -> UInt8[Tensor, "cells"]:
     """Replace the guide's shares by the grammar's links, except between tokens that it left alone.
 
     Those are mostly reorderings beyond the grammar, which the lexicon should still learn from.

@@ -16,6 +16,7 @@ from tensorgram.linking.scorer import LinkScorer
 _RARE = -3.0  # the logit that a new network starts from, as few cells are links
 _GAIN, _DROPOUT = 10.0, 0.6  # of vectors: a hundred pairs must suffice, and not be learned by heart
 Cells = Float[Tensor, "batch n m channels"]
+OneChannel = Float[Tensor, "batch n m 1"]
 
 
 class GridScorer(LinkScorer):
@@ -99,7 +100,9 @@ class _Block(nn.Module):
         self.logit = nn.Linear(channels, 1)
         nn.init.constant_(self.logit.bias, _RARE)
 
-    def forward(self, cells: Cells, guess: Cells, real: Cells) -> tuple[Cells, Cells]:
+    def forward(
+        self, cells: Cells, guess: OneChannel, real: OneChannel
+    ) -> tuple[Cells, OneChannel]:
         if cells.is_cpu and not torch.is_grad_enabled():
             change = _convolved(self.near, cells)
         else:
@@ -125,6 +128,6 @@ def _convolved(layer: nn.Conv2d, cells: Cells) -> Cells:
     return total.view(pairs, height, width, channels)[:, :n, :m]
 
 
-def _best(cells: Cells, axis: int) -> Cells:
+def _best(cells: Cells, axis: int) -> Float[Tensor, "batch #n #m channels"]:
     # `amax` is the quicker forwards, and `max` backwards.
     return cells.max(axis, True).values if cells.requires_grad else cells.amax(axis, True)

@@ -3,7 +3,7 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import UInt8
 from torch import Tensor
 
 from tensorgram.corpus.batches import Shard
@@ -31,7 +31,7 @@ class Shares:
             -1.0 if work.device.type == "cpu" else _RESIDENT_PART * work.machine.chart_bytes
         )
 
-    def append(self, shares: Int[Tensor, "cells"]) -> None:
+    def append(self, shares: UInt8[Tensor, "cells"]) -> None:
         self._room -= len(shares)
         if self._room >= 0:
             self._resident.append(shares)
@@ -39,7 +39,7 @@ class Shares:
         self.flush()
         self._write(shares)
 
-    def __getitem__(self, shard: Shard) -> Int[Tensor, "cells"]:
+    def __getitem__(self, shard: Shard) -> UInt8[Tensor, "cells"]:
         if shard.number < len(self._resident):
             return self._resident[shard.number]
         self._wait()
@@ -57,7 +57,7 @@ class Shares:
         self._store.adopt(self._work.batcher.shards())
         return self._store.checksum
 
-    def _write(self, shares: Int[Tensor, "cells"]) -> None:
+    def _write(self, shares: UInt8[Tensor, "cells"]) -> None:
         """It goes on beside the next shard's work."""
         self._wait()
         writer = ThreadPoolExecutor(1)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt8
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -49,7 +49,7 @@ class PackedWeights:
         )
 
     def product(
-        self, rows: Int[Tensor, "rows inputs"], scales: Float[Tensor, "rows"]
+        self, rows: UInt8[Tensor, "rows inputs"], scales: Float[Tensor, "rows"]
     ) -> Float[Tensor, "rows outputs"]:
         """Scaled by both matrices' scales, with the bias."""
         out = rows.new_empty(len(rows), len(self._arrays[-1]), dtype=torch.float32)

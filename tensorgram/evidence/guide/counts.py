@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt8
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -54,12 +54,12 @@ class TorchEntries:
     def guide(self, tables: Tables, index: Index) -> TorchGuide:
         return TorchGuide(tables, index.keys)
 
-    def uniform_shares(self, shard: Shard) -> Int[Tensor, "cells"]:
+    def uniform_shares(self, shard: Shard) -> UInt8[Tensor, "cells"]:
         shares = to_device(starting_shares(shard), self._device)
         cells = to_device(np.diff(shard.own.cell_starts), self._device)
         return shares.repeat_interleave(cells, output_size=shard.cell_count)
 
-    def count(self, index: Index, shard: Shard, shares: Int[Tensor, "cells"]) -> Counts:
+    def count(self, index: Index, shard: Shard, shares: UInt8[Tensor, "cells"]) -> Counts:
         parts = torch.zeros_like(index.keys)
         for batch in self._batches(shard):
             grid = Grid(batch, self._device)

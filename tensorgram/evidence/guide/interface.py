@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt8
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -27,7 +27,7 @@ class Tables:
     source: Words
     target: Words
     jumps: NDArray[np.float32] | None  # None is Model 1
-    own_shares: Int[Tensor, "cells"] | None  # what the shard's pairs added to the table
+    own_shares: UInt8[Tensor, "cells"] | None  # what the shard's pairs added to the table
     #: Whether the directions agree by the root of their posteriors' product, and not by that.
     is_lenient: bool = False
 
@@ -40,7 +40,7 @@ class Tables:
 
 
 class Guidance(NamedTuple):
-    shares: Int[Tensor, "cells"]  # of a link, in UNITs: where both directions agree
+    shares: UInt8[Tensor, "cells"]  # of a link, in UNITs: where both directions agree
     log_likelihoods: Float[Tensor, "batch"]  # of both directions together
     jump_counts: Int[Tensor, "2 classes widths"] | None  # in JUMP_UNITs, if asked for
     evidence: Evidence | None  # if asked for
