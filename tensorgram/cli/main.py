@@ -24,6 +24,7 @@ from tensorgram.cli.schema import keys_of
 from tensorgram.cli.stopping import is_full_disk, program_words, shell_line, stopping_on_signals
 from tensorgram.console import say
 from tensorgram.errors import TensorgramError
+from tensorgram.processes import has_several_ranks, rank
 from tensorgram.progress import SILENT
 
 if TYPE_CHECKING:
@@ -65,20 +66,22 @@ def main(arguments: Sequence[str] | None = None, *, command: str | None = None) 
             _dispatch(invocation, command)
         return 0
     except KeyboardInterrupt as stop:
-        if _rank() == 0:
+        if rank() == 0:
             say(f"Stopped. To continue, run: {invocation.continuation()}", sys.stderr)
         return 128 + getattr(stop, "signal_number", signal.SIGINT)
     except Exception as error:
         message = _explain(error, invocation)
         if message is None or os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
-        if _rank() != 0:
+        if rank() != 0:
             # If rank 0 has the same error, it reports it and torchrun ends this process.
             time.sleep(_SECONDS_FOR_RANK_ZERO)
         say(spelled(" ".join(message.splitlines()), invocation.keys), sys.stderr)
         return 1
     finally:
-        if invocation.owns_process:
+        if invocation.owns_process and "triton" in sys.modules:
+            gc.unfreeze()  # or its bindings report a page of leaks; encoders import it too
+        elif invocation.owns_process:
             gc.freeze()  # spares the collector a last walk through torch and Numba at exit
 
 
@@ -87,7 +90,7 @@ def _explain(error: Exception, invocation: _Invocation) -> str | None:
     if is_full_disk(error):
         return f"The disk is full. Free some space, then run: {invocation.continuation()}"
     if isinstance(error, TensorgramError):
-        if _has_several_ranks() and isinstance(error.__cause__, RuntimeError):
+        if has_several_ranks() and isinstance(error.__cause__, RuntimeError):
             return f"Another process stopped. To continue, run: {invocation.continuation()}"
         return str(error)
     if isinstance(error, MemoryError):
@@ -98,14 +101,6 @@ def _explain(error: Exception, invocation: _Invocation) -> str | None:
     if isinstance(error, OSError) and error.filename is not None:
         return f"{error.filename}: {error.strerror}. Check the path and its permissions."
     return None
-
-
-def _rank() -> int:
-    return int(os.environ.get("RANK", 0)) if _has_several_ranks() else 0
-
-
-def _has_several_ranks() -> bool:
-    return int(os.environ.get("WORLD_SIZE", 1)) > 1
 
 
 class _Parser(argparse.ArgumentParser):
@@ -186,14 +181,14 @@ def _check(command: Command, plan: "Plan") -> None:
     from tensorgram.cli.output import is_standard_output
     from tensorgram.cli.plan import is_basic
 
-    if _has_several_ranks() and not command.distributed:
+    if has_several_ranks() and not command.distributed:
         raise TensorgramError(f"{command.name} runs in one process. Start it without torchrun.")
     plain = not plan.is_sweep or plan.runs and is_basic(plan.composed, "launcher")
-    if _has_several_ranks() and not plain:
+    if has_several_ranks() and not plain:
         raise TensorgramError(
             "Only Hydra's basic launcher and sweeper run under torchrun. Drop one."
         )
-    once = plain and len(plan.runs) == 1 and not _has_several_ranks()
+    once = plain and len(plan.runs) == 1 and not has_several_ranks()
     if not once and any("-" in run.text_values() for run in plan.runs[:1]):
         raise TensorgramError(
             "Standard input can be read only once. Save it to a file for a sweep or torchrun."
@@ -224,13 +219,13 @@ def _run(composer: "Composer", plan: "Plan", invocation: _Invocation) -> None:
     quiet = bool(plan.runs) and all(run.config.quiet for run in plan.runs)
     with ExitStack() as stack:
         progress = SILENT
-        if _rank() == 0:
+        if rank() == 0:
             progress = console = CommandProgress(invocation.keys, quiet=quiet)
             stack.enter_context(console.compiling_shown())
         for line in idle_keys(plan):
             progress.note(line)
         ranks = None
-        if _has_several_ranks():
+        if has_several_ranks():
             from tensorgram.aligning.context import joined_ranks
 
             ranks = stack.enter_context(joined_ranks(plan.runs[0].config.settings()))

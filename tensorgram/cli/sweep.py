@@ -7,7 +7,7 @@ sweep's folder. The table is made from those, and a stopped sweep does not repea
 import json
 import math
 import os
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,8 +25,9 @@ from tensorgram.cli.folders import SWEEP_RECORDS, Claim, claimed_folder
 from tensorgram.cli.job import claim_of, objective, run_job
 from tensorgram.cli.messages import CommandProgress
 from tensorgram.cli.overrides import key_name, quote
-from tensorgram.cli.plan import Plan, PlannedRun, started_run
+from tensorgram.cli.plan import Plan, PlannedRun, is_basic, started_run
 from tensorgram.cli.schema import keys_of
+from tensorgram.cli.side_by_side import SEAT_FILES, jobs_at_once, taking_a_seat
 from tensorgram.cli.stopping import is_full_disk
 from tensorgram.compiling.jit import available_cores
 from tensorgram.console import say
@@ -43,6 +44,15 @@ if TYPE_CHECKING:
 Record = dict[str, Any]
 #: What the jobs in the sweep's own process share with it, by the sweep's `attempt`.
 _nearby: dict[str, tuple[Progress, "Ranks | None"]] = {}
+_SUBMITIT_ERRORS = ("UncompletedJobError", "FailedJobError")
+_CUT_SHORT = (
+    "A job was ended before it finished, as happens at its time limit. Raise "
+    "hydra.launcher.timeout_min, and run the sweep again in the same folder to continue."
+)
+_NO_OBJECTIVE = (
+    "These runs give the sweeper nothing to minimise. Give them gold, as with data.gold, "
+    "or leave out hydra/sweeper."
+)
 
 
 class _Ended(BaseException):
@@ -60,22 +70,28 @@ def sweep_claim(command: Command, plan: Plan) -> Claim:
 def run_sweep(
     composer: Composer, plan: Plan, folder: Path, progress: Progress, ranks: "Ranks | None"
 ) -> None:
+    _check_objective(composer.command, plan)
     attempt = uuid4().hex if ranks is None else ranks.share(uuid4().hex)
     task = _Task(
         composer.command,
         folder.absolute(),
         plan.swept,
         len(plan.runs),
-        _side_by_side(plan),
+        jobs_at_once(plan),
+        not is_basic(plan.composed, "sweeper"),
         attempt,
         sorted(set(sweep_claim(composer.command, plan).inputs)),
     )
     _nearby[task.attempt] = progress, ranks
     overrides = [*plan.overrides, f"hydra.sweep.dir={quote(str(folder), literal=True)}"]
+    was_cut_short = False
     try:
         composer.hydra.multirun(composer.config_name, task, overrides)
     except _Ended as ended:
         raise ended.args[0] from ended.args[0].__cause__
+    except Exception as error:
+        if not (was_cut_short := _was_cut_short(error)):
+            raise
     finally:
         del _nearby[task.attempt]
     if ranks is not None and ranks.index != 0:
@@ -83,24 +99,27 @@ def run_sweep(
     records = task.records()
     if records:
         _compare([SweepRun(r["folder"], r["swept"], r["metrics"]) for r in records], folder)
+    if was_cut_short:
+        raise TensorgramError(_CUT_SHORT)
     if failed := [record for record in records if record["error"]]:
         label, message = _label(failed[0]["swept"]), failed[0]["error"]
         raise TensorgramError(
             f"{len(failed)} of {len(records)} runs failed, first {label}: {message}"
         )
-    remove_working_files(folder / SWEEP_RECORDS, ["[0-9]*.json"])
+    remove_working_files(folder / SWEEP_RECORDS, ["[0-9]*.json", SEAT_FILES])
 
 
-def _side_by_side(plan: Plan) -> int:
-    """How many jobs share this machine at a time. A cluster gives each its own cores."""
-    hydra = plan.composed.hydra
-    batch = hydra.sweeper.get("n_jobs") or hydra.sweeper.get("max_batch_size") or math.inf
-    batch = min(batch if batch > 0 else math.inf, len(plan.runs) or math.inf)
-    workers = hydra.launcher.get("n_jobs")
-    if workers is not None:  # below 0, joblib counts from the cores
-        return int(max(1, min(batch, workers if workers > 0 else available_cores() + 1 + workers)))
-    is_local = hydra.launcher._target_.endswith("LocalLauncher") and batch < math.inf
-    return int(batch) if is_local else 1
+def _check_objective(command: Command, plan: Plan) -> None:
+    """Refuse a search whose runs would give the sweeper nothing to minimise."""
+    if command.name != "align" or is_basic(plan.composed, "sweeper"):
+        return
+    if not (plan.composed.data.get("gold") or "data.gold" in plan.swept):
+        raise TensorgramError(_NO_OBJECTIVE)
+
+
+def _was_cut_short(error: BaseException) -> bool:
+    """Whether submitit ended a job, as it does at the time limit. It may not be installed."""
+    return any(kind.__name__ in _SUBMITIT_ERRORS for kind in type(error).__mro__)
 
 
 @dataclass(frozen=True)
@@ -112,6 +131,7 @@ class _Task:
     swept: list[str]
     count: int  # of the runs; 0 if the sweeper decides
     side_by_side: int
+    needs_objective: bool
     attempt: str  # tells this sweep's records from those of an earlier one in the folder
     inputs: list[str]  # of all the runs
 
@@ -132,6 +152,8 @@ class _Task:
         try:
             record |= self._result(config, record, progress, ranks)
         except Exception as error:
+            if _was_cut_short(error):  # submitit raises it inside the job, from a signal
+                error = TensorgramError(_CUT_SHORT)
             if self.attempt in _nearby and self._ends_the_sweep(error, ranks):
                 raise _Ended(error) from None
             if not isinstance(error, TensorgramError):
@@ -139,7 +161,10 @@ class _Task:
             record |= {"error": str(error), "metrics": {}}
         if ranks is None or ranks.index == 0:
             write_text(self._path(record), json.dumps(record))
-        return math.inf if record["error"] else objective(record["metrics"])
+        value = math.inf if record["error"] else objective(record["metrics"])
+        if value is None and self.needs_objective:
+            raise TensorgramError(_NO_OBJECTIVE)
+        return value
 
     def _progress(self, config: DictConfig) -> Progress:
         return CommandProgress(keys_of(self.command.config), quiet=bool(config.get("quiet")))
@@ -167,14 +192,17 @@ class _Task:
     def _run(
         self, run: PlannedRun, folder: Path, progress: Progress, ranks: "Ranks | None"
     ) -> dict[str, Any]:
+        seat: AbstractContextManager[None] = nullcontext()
         if self.side_by_side > 1 and self.attempt not in _nearby:
-            os.environ["LOCAL_WORLD_SIZE"] = str(self.side_by_side)  # divides the free memory
+            job = HydraConfig.get().job.num
+            seat = taking_a_seat(self.folder / SWEEP_RECORDS, self.side_by_side, job)
         if self.side_by_side > 1 and getattr(run.config, "threads", None) == "auto":
             threads = max(1, available_cores() // self.side_by_side)
             run = replace(run, config=replace(run.config, threads=threads))
         # Whichever run first needs a kernel loads or compiles it: leave that time out.
         loading: list[float] = []
         with (
+            seat,
             claimed_folder(folder, claim_of(self.command, run, self.inputs), ranks) as folder,
             install_timer("numba:compiler_lock", loading.append),
         ):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
@@ -22,6 +23,10 @@ class Ranks:
     def collect(self, array: NDArray[Any]) -> Iterator[NDArray[Any]]:
         """Every rank's array in turn. They may differ in their first axis."""
         yield array
+
+    def least(self, number: int) -> int:
+        """Return the smallest of the numbers that the ranks give."""
+        return min(int(each[0]) for each in self.collect(np.array([number], np.int64)))
 
     def add_up(self, *tensors: Tensor | NDArray[Any]) -> None:
         """Replace each tensor by its sum over the ranks."""

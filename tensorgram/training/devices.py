@@ -20,9 +20,11 @@ from tensorgram.estimators.batcher import Batcher
 from tensorgram.estimators.kernels import DEFINITIONS, TWINS
 from tensorgram.estimators.machine import Machine, Ranks
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.processes import local_count
+from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings, beam_width
 from tensorgram.training.memory import available_bytes, room_within
-from tensorgram.training.placement import check_device, local_ranks
+from tensorgram.training.placement import agreed_device, sharers
 
 _TORCH_CPU_BUDGET = 1 << 30  # larger batches are no faster
 _MOST_HOST_BYTES = 1 << 28  # for batches on their way to a device
@@ -38,7 +40,7 @@ _threads_found: list[int] = []
 @contextmanager
 def computing(settings: Settings, backend: str) -> Iterator[None]:
     """Give the threads to whichever computes: idle torch threads would spin against the kernels."""
-    threads = settings.threads or max(1, available_cores() // local_ranks())
+    threads = settings.threads or max(1, available_cores() // local_count())
     with (
         _torch_threads(1 if backend == "numba" else threads),
         using_threads(threads),
@@ -65,13 +67,18 @@ def _torch_threads(count: int) -> Iterator[None]:
 
 
 def workspace(
-    corpus: Corpus, settings: Settings, ranks: Ranks, scratch: Path | None = None
+    corpus: Corpus,
+    settings: Settings,
+    ranks: Ranks,
+    scratch: Path | None = None,
+    progress: Progress = SILENT,
 ) -> Workspace:
     """Choose the device, the kernels and the budgets. Refuse a corpus whose charts won't fit."""
-    device, backend = check_device(settings)
+    device, backend = agreed_device(settings, ranks, progress)
     search = Search(beam_width(settings.b), settings.ranking == "lookahead")
     chart = Chart(GRAMMARS[settings.grammar], search, backend)
-    free = _free_memory(device)
+    # Every rank must drop the same entries from its lexicon, so all go by the least.
+    free = ranks.least(_free_memory(device) // sharers(settings, device))
     largest, cells = _largest_pair(corpus)
     lexicon_bytes = max(free >> 28 << 28, 1 << 27)  # in steps, so that runs mostly agree on it
     if settings.memory is not None:
@@ -83,7 +90,7 @@ def workspace(
     budget = free // 2
     if backend == "torch" and device.type == "cpu":
         budget = min(budget, _TORCH_CPU_BUDGET)
-    host = min(_free_memory(torch.device("cpu")) // 4, _MOST_HOST_BYTES)
+    host = min(_free_memory(torch.device("cpu")) // (4 * local_count()), _MOST_HOST_BYTES)
     machine = Machine(device, budget, host, lexicon_bytes, threads, ranks, scratch)
     cell_bytes = _CELL_BYTES if settings.estimator == "guided" and kernels is DEFINITIONS else 0
     batch_tokens = _CPU_ENCODED_TOKENS if settings.encoder else None
@@ -102,7 +109,7 @@ def _free_memory(device: torch.device) -> int:
 @lru_cache(maxsize=1)
 def _free_host_memory(second: int) -> int:
     """Asked once a second at most, as asking takes longer than parsing a short pair."""
-    return available_bytes() // local_ranks()
+    return available_bytes()
 
 
 def _largest_pair(corpus: Corpus) -> tuple[int, int]:

@@ -48,7 +48,7 @@ def train(
     if labelled:
         corpus, gold = labelled.joined_to(corpus, scratch)
     work, kind = (
-        workspace(corpus, settings, ranks or Ranks(), scratch),
+        workspace(corpus, settings, ranks or Ranks(), scratch, progress),
         ESTIMATORS[settings.estimator],
     )
     saved = Checkpoint(checkpoint, corpus, settings, work.ranks, prior) if checkpoint else None

@@ -1,7 +1,6 @@
 """Several processes under torchrun, joined through torch.distributed."""
 
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -15,6 +14,7 @@ from torch import Tensor
 
 from tensorgram.errors import TensorgramError
 from tensorgram.estimators.machine import Ranks
+from tensorgram.processes import has_several_ranks
 from tensorgram.settings import Settings
 from tensorgram.training.placement import check_device
 
@@ -51,11 +51,11 @@ class _Distributed(Ranks):
     def add_up(self, *tensors: Tensor | NDArray[Any]) -> None:
         with _noticing_failure():
             for tensor in tensors:
-                dist.all_reduce(torch.as_tensor(tensor))
+                dist.all_reduce(tensor if isinstance(tensor, Tensor) else torch.from_numpy(tensor))
 
     def _broadcast(self, array: NDArray[Any], sender: int) -> NDArray[Any]:
         with _noticing_failure():
-            rows = torch.tensor([len(array)])
+            rows = torch.tensor([len(array)], device="cpu")
             dist.broadcast(rows, sender)
             shape = (int(rows), *array.shape[1:])
             sent = np.array(array) if sender == self.index else np.empty(shape, array.dtype)
@@ -66,8 +66,8 @@ class _Distributed(Ranks):
 
 @contextmanager
 def joined_ranks(settings: Settings) -> Iterator[Ranks]:
-    """The processes that torchrun started, or this one alone."""
-    if int(os.environ.get("WORLD_SIZE", 1)) == 1:
+    """Join the processes that torchrun started. Without torchrun, this process is alone."""
+    if not has_several_ranks():
         yield Ranks()
         return
     device, _ = check_device(settings)

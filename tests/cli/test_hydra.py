@@ -11,6 +11,9 @@ import pytest
 import yaml
 from hydra.experimental.callback import Callback
 
+from tensorgram import processes
+from tensorgram.cli import sweep
+from tensorgram.cli.side_by_side import taking_a_seat
 from tensorgram.compiling.jit import available_cores
 
 QUICK = ("data.size=20", "estimator=em", "iterations=1")
@@ -175,3 +178,72 @@ def test_tab_completion_in_bash():
         ["bash", "-c", script], env=os.environ | {"PATH": path}, text=True
     )
     assert output.splitlines() == ["align", "grammar=sbitg grammar=sbltg", "links="]
+
+
+def test_optuna_keeps_its_study_in_sqlite_and_goes_on_with_it(cli):
+    pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
+    import optuna
+
+    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=2", "hydra.sweeper.sampler.seed=1"]
+    search += ["hydra.sweeper.storage=sqlite:///study.db", "hydra.sweeper.study_name=beams"]
+    for _ in range(2):
+        cli("train", "-m", "b=range(1,9)", *QUICK, *search, "hydra.run.dir=s")
+    trials = optuna.load_study(study_name="beams", storage="sqlite:///study.db").trials
+    assert [trial.state.name for trial in trials] == ["COMPLETE"] * 4 and len(table("s")) == 2
+
+
+def test_a_search_with_nothing_to_minimise_is_refused_before_any_run(cli, refusal):
+    pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
+    Path("text").write_text("a b ||| c d\n")
+    cli("train", "data.bitext=text", *QUICK[1:], "hydra.run.dir=run")
+    keys = "model=run", "data.bitext=text", "hydra/sweeper=optuna", "hydra.run.dir=s"
+    assert "nothing to minimise" in refusal("align", "-m", "b=range(1,9)", *keys)
+    assert not Path("s/0").exists()
+
+
+@pytest.mark.parametrize("noticed_by", ["the job", "the launcher"])
+def test_a_job_past_its_time_limit_leaves_the_table_of_the_others(cli, monkeypatch, noticed_by):
+    timed_out = pytest.importorskip("submitit.core.utils").UncompletedJobError("timed-out")
+    run_job, call = sweep.run_job, sweep._Task.__call__
+
+    def second_is_ended(command, run, *more):
+        if run.config.b == 2:
+            raise timed_out
+        return run_job(command, run, *more)
+
+    def second_is_killed(task, config):
+        """It leaves no record, and the error comes out of the sweeper."""
+        if config.b == 2:
+            raise timed_out
+        return call(task, config)
+
+    arguments = "train", "-m", "b=1,2", *QUICK, "hydra.run.dir=s"
+    with monkeypatch.context() as patch:
+        if noticed_by == "the job":
+            patch.setattr(sweep, "run_job", second_is_ended)
+        else:
+            patch.setattr(sweep._Task, "__call__", second_is_killed)
+        assert "hydra.launcher.timeout_min" in cli(*arguments, status=1).err.splitlines()[-1]
+    assert table("s")[0]["b"] == "1" and table("s")[0]["aer"]
+    assert "b=1 (finished earlier)" in cli(*arguments).err
+
+
+def test_a_job_takes_the_seat_that_is_free_whatever_its_number(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    with taking_a_seat(tmp_path, 2, job=0):
+        for job in (1, 2):  # job 2 starts while job 0 still runs
+            with taking_a_seat(tmp_path, 2, job):
+                assert (processes.local_index(), processes.local_count()) == (1, 2)
+
+
+def test_world_size_without_torchrun_means_one_process(cli, monkeypatch):
+    monkeypatch.setenv("WORLD_SIZE", "2")
+    cli("train", *QUICK, "hydra.run.dir=run")
+    assert len(Path("run/alignments.txt").read_text().splitlines()) == 20
+
+
+def test_a_command_that_loaded_triton_ends_without_a_report_of_leaks():
+    pytest.importorskip("triton")
+    code = "import triton; from tensorgram.cli.main import main; main()"
+    done = subprocess.run([sys.executable, "-c", code, "--help"], capture_output=True, text=True)
+    assert "train" in done.stdout and "leaked" not in done.stderr

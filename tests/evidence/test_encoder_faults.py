@@ -69,7 +69,7 @@ def test_a_batch_that_overflows_the_quicker_numbers_is_redone_in_float32(tiny_en
 def test_the_callers_default_device_has_no_effect(tiny_encoder):
     def links():
         aligner = Aligner.train(*demo(8), encoder=tiny_encoder, device="cpu", threads=1)
-        return aligner.align(SOURCE, TARGET)
+        return aligner.align(TARGET, SOURCE)
 
     expected = links()
     with torch.device("meta"):  # as torch.set_default_device does

@@ -27,7 +27,7 @@ SETTINGS = Settings(b=2, backend="torch", device="cpu", threads=1)
 @contextmanager
 def on_fake_device(monkeypatch, free=1 << 30, backend="torch"):
     with monkeypatch.context() as patch, FakeDevice() as device:
-        patch.setattr(devices, "check_device", lambda settings: (DEVICE, backend))
+        patch.setattr(devices, "agreed_device", lambda *_: (DEVICE, backend))
         patch.setattr(devices, "_free_memory", lambda device: free)
         yield device
 

@@ -4,8 +4,6 @@ Sizes are run-time arguments that Triton does not specialise on. Each kernel the
 binary, whatever the lengths, the beam and the dtype.
 """
 
-import atexit
-import gc
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +16,6 @@ from torch import Tensor
 INTERPRETED = not isinstance(tl.sum, triton.JITFunction)
 #: One stage, so that no load is moved ahead of the barrier that it waits for.
 OPTIONS = {"num_warps": 4, "num_stages": 1, "enable_fp_fusion": True}
-
-# Triton's bindings print a page of leaks at exit if the command line has frozen their objects.
-atexit.register(gc.unfreeze)
 
 
 class Tiles(NamedTuple):
