@@ -11,6 +11,7 @@ works, so they have no checksums: there, the declared names are the run's own.
 import json
 import os
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -33,14 +34,12 @@ class Inputs:
         self._files: set[tuple[int, int]] = set()
         self._folders: list[Path] = []
         self._names: set[Path] = set()
-        for given in paths:
+        for given in filter(None, paths):
             with suppress(OSError, ValueError, RuntimeError):
                 path = Path(os.path.expanduser(given))
                 self._names.add(path.resolve())
                 if path.is_dir() and given != "-":
-                    # A folder around the run's own is read only for a model that it may hold.
-                    holds_run = run_folder.resolve().is_relative_to(path.resolve())
-                    self._folders.append((path / "model" if holds_run else path).resolve())
+                    self._folders.append(_part_in_use(path.resolve(), run_folder.resolve()))
                 else:
                     status = os.fstat(0) if given == "-" else path.stat()
                     self._files.add((status.st_dev, status.st_ino))
@@ -112,9 +111,10 @@ class Ledger:
             earlier = (self.folder / name for name in sorted(self._files, key=METRICS.__ne__))
             outdated, self._holds_earlier_run = list(filter(self.may_remove, earlier)), False
         # Both checksums are saved ahead of the renames, so the ledger is true wherever they stop.
-        for path, partial in results.items():
-            present = [_checksum(path)] if path.exists() else []
-            self._files[self._name(path)] = [_checksum(partial), *present]
+        with ThreadPoolExecutor(2) as pool:
+            for path, new in zip(results, pool.map(_checksum, results.values()), strict=True):
+                present = [_checksum(path)] if path.exists() else []
+                self._files[self._name(path)] = [new, *present]
         self.save()
         return outdated
 
@@ -187,6 +187,12 @@ def remove_working_files(folder: Path, patterns: Iterable[str]) -> None:
             path.unlink(missing_ok=True)  # ranks that share the folder all do this
     with suppress(OSError):
         folder.rmdir()
+
+
+def _part_in_use(given: Path, run_folder: Path) -> Path:
+    """Of another run's folder, or of one around this run's own, only a model can be at risk."""
+    is_a_run = (given / "model").is_dir() or run_folder.is_relative_to(given)
+    return (given / "model").resolve() if is_a_run else given
 
 
 def _foreign(path: Path) -> TensorgramError:

@@ -178,8 +178,8 @@ def test_results_equal_the_command_lines_and_raw_text_is_prepared_alike(tmp_path
     ("source", "target", "settings", "message"),
     [
         (["a"], ["b", "c"], {}, "1 sentences and the target has 2"),
-        ("a", "b", {}, "Give a list of sentences"),
-        ([None], ["b"], {}, r"source\[0\] is not a sentence"),
+        ("a", "b", {}, "source is a single str"),
+        ([1], ["b"], {}, r"source\[0\] is not a sentence"),
         ([], [], {}, "nothing to train on"),
         (["a"], ["b"], {"grammar": "itg"}, "sbltg, sbitg"),
         (["a"], ["b"], {"b": 0}, "b=0"),

@@ -11,7 +11,7 @@ from tensorgram import Aligner, TensorgramError
 from tensorgram.charts.chart import Chart
 from tensorgram.corpus import batches
 from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.estimators import workspace
+from tensorgram.estimators import batcher, workspace
 from tensorgram.settings import Settings
 from tensorgram.training import devices
 from tensorgram.training.loop import train
@@ -27,7 +27,7 @@ def check_close(found, expected, differing_lines=0):
 
 
 def test_threads_change_nothing(monkeypatch, grammar, estimator):
-    monkeypatch.setattr(workspace, "_CPU_BATCH_CELLS", 1)  # more batches than threads
+    monkeypatch.setattr(batcher, "_CPU_BATCH_CELLS", 1)  # more batches than threads
     corpus, settings = demo_corpus(200), Settings(grammar, estimator, iterations=2, device="cpu")
     one, three, many = (outcome(train(corpus, replace(settings, threads=t))) for t in (1, 3, 16))
     assert one == three == many
@@ -89,7 +89,7 @@ def limit_batches(monkeypatch, most):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_batch_is_halved_until_it_fits(monkeypatch, estimator, threads):
-    monkeypatch.setattr(workspace, "_CPU_BATCH_CELLS", 1)
+    monkeypatch.setattr(batcher, "_CPU_BATCH_CELLS", 1)
     settings = Settings(estimator=estimator, iterations=2, backend="numba", threads=threads)
     whole = outcome(train(demo_corpus(100), settings))
     refused = limit_batches(monkeypatch, 1)
