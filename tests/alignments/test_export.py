@@ -1,12 +1,13 @@
 import csv
 import io
-import random
 import re
 import shlex
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from sacremoses import MosesTokenizer
 
 from tensorgram.alignments import export, moses
@@ -15,6 +16,7 @@ from tensorgram.alignments.export import export_alignments
 from tensorgram.alignments.tables import write_dictionary
 from tensorgram.corpus.corpus import Corpus, Side
 from tensorgram.corpus.skipping import Skipped
+from tests.strategies import sentences
 
 AWKWARD = [
     *["|||", "a|b", "<", "<b>", "</b>", "[x]", "&", "&amp;", "l'", '"', "a\u00a0b", "a\rb", "\r"],
@@ -28,17 +30,16 @@ def side_of(sentences):
     return Side(words, np.array(tokens, np.int32), np.cumsum([0, *map(len, sentences)]))
 
 
-def random_case(seed):
-    """Input lines (None if skipped, else source, target, links), their corpus and blocks."""
-    rng = random.Random(seed)
+@st.composite
+def linked_lines(draw):
+    """A source, a target and their links. A repeated sentence gives positions of three digits."""
+    source, target = (draw(sentences(AWKWARD, 1, 4)) * draw(st.sampled_from([1, 30])) for _ in "st")
+    cells = st.tuples(*(st.integers(0, len(side) - 1) for side in (source, target)))
+    return source, target, sorted(draw(st.sets(cells, max_size=9)))
 
-    def pair():
-        source, target = (rng.choices(AWKWARD, k=rng.choice([1, 3, 12, 120])) for _ in range(2))
-        cells = {(rng.randrange(len(source)), rng.randrange(len(target))) for _ in range(9)}
-        return source, target, sorted(cells)[: rng.randrange(10)]
 
-    lines = [pair()] + [None if rng.random() < 0.3 else pair() for _ in range(rng.randrange(25))]
-    rng.shuffle(lines)
+def case_of(lines, size):
+    """Input lines (None if skipped), with their corpus and its blocks of `size` pairs."""
     kept = [line for line in lines if line]
     corpus = Corpus(
         side_of([line[0] for line in kept]),
@@ -47,13 +48,22 @@ def random_case(seed):
         [Skipped(k, "empty source") for k, line in enumerate(lines) if line is None],
     )
     blocks = []
-    for first in range(0, len(kept), size := rng.randint(1, 6)):
+    for first in range(0, len(kept), size):
         links = [line[2] for line in kept[first : first + size]]
         flat = np.array([link for line in links for link in line], np.int32).reshape(-1, 2)
         offsets = np.cumsum([0, *map(len, links)])
         scores = -np.arange(first, first + len(links), dtype=np.float32) - 0.5
         blocks.append(AlignedBlock(first, offsets, flat, np.float32(flat[:, 0] / 125), scores))
     return lines, corpus, blocks
+
+
+ONE_CASE = case_of([(["a"], ["b"], [(0, 0)]), None, (["c", "d"], ["e"], [(1, 0)])], 1)
+ANOTHER_CASE = case_of([(["f"], ["g", "h"], [(0, 1)])], 1)
+cases = st.builds(
+    case_of,
+    st.lists(st.none() | linked_lines(), min_size=1, max_size=20).filter(any),
+    st.integers(1, 6),
+)
 
 
 def lines_of(path):
@@ -66,10 +76,10 @@ def spelled(links):
     return " ".join(f"{i}-{j}" for i, j in links)
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_line_k_is_pair_k(tmp_path, monkeypatch, seed):
+@given(cases)
+def test_line_k_is_pair_k(tmp_path, monkeypatch, case):
     monkeypatch.setattr(export, "_PAIRS_PER_WRITE", 4)
-    lines, corpus, blocks = random_case(seed)
+    lines, corpus, blocks = case
     export_alignments(tmp_path, corpus, blocks, with_tokens=True)
     padded = [line or ([], [], []) for line in lines]
     assert lines_of(tmp_path / "alignments.txt") == [spelled(line[2]) for line in padded]
@@ -87,9 +97,9 @@ def test_line_k_is_pair_k(tmp_path, monkeypatch, seed):
     ]
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_moses_gets_kept_pairs_without_special_characters(tmp_path, seed):
-    lines, corpus, blocks = random_case(seed)
+@given(cases)
+def test_moses_gets_kept_pairs_without_special_characters(tmp_path, case):
+    lines, corpus, blocks = case
     export_alignments(tmp_path, corpus, blocks, with_tokens=False)
     kept = [line for line in lines if line]
     assert lines_of(tmp_path / "moses/model/aligned.tensorgram") == [spelled(k[2]) for k in kept]
@@ -108,7 +118,7 @@ def test_escaping_equals_the_moses_tokeniser_and_is_not_repeated():
 
 def test_the_command_names_the_exported_files(tmp_path):
     folder = tmp_path / "a run"
-    export_alignments(folder, *random_case(0)[1:], with_tokens=False)
+    export_alignments(folder, *ONE_CASE[1:], with_tokens=False)
     words = shlex.split(moses.training_command(folder / "moses"))
     flags = dict(zip(words[1::2], words[2::2], strict=True))
     assert {str(path) for path in (folder / "moses").rglob("*.*")} == {
@@ -120,10 +130,10 @@ def test_the_command_names_the_exported_files(tmp_path):
 
 
 def test_a_second_export_sets_the_tables_of_moses_aside(tmp_path):
-    export_alignments(tmp_path, *random_case(0)[1:], with_tokens=True)
+    export_alignments(tmp_path, *ONE_CASE[1:], with_tokens=True)
     for name in ("lex.f2e", "lex.e2f", "moses.ini"):
         (tmp_path / "moses/model" / name).write_text("le the 0.5\n")
-    export_alignments(tmp_path, *random_case(1)[1:], with_tokens=False)
+    export_alignments(tmp_path, *ANOTHER_CASE[1:], with_tokens=False)
     left = {path.name for path in (tmp_path / "moses/model").iterdir()}
     assert left == {"aligned.tensorgram", "moses.ini", "lex.f2e.old-1", "lex.e2f.old-1"}
 
@@ -140,9 +150,9 @@ def test_faulty_blocks_leave_the_earlier_files(tmp_path, spoil):
     def files():
         return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
 
-    export_alignments(tmp_path, *random_case(1)[1:], with_tokens=False)
+    export_alignments(tmp_path, *ANOTHER_CASE[1:], with_tokens=False)
     before = files()
-    _, corpus, blocks = random_case(0)
+    _, corpus, blocks = ONE_CASE
     with pytest.raises(RuntimeError):
         export_alignments(tmp_path, corpus, spoil(blocks), with_tokens=False)
     assert files() == before

@@ -2,7 +2,6 @@ import csv
 import errno
 import math
 import os
-import random
 import shlex
 import shutil
 import signal
@@ -12,8 +11,11 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import hypothesis
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tensorgram.console import LineProgress
 from tensorgram.corpus.demo import generate
@@ -99,18 +101,15 @@ def test_the_demo_needs_no_file_and_picks_its_own_folder(cli, metrics):
     assert len(lines_of(run / "tokens.src")) == metrics(run)["pairs"] == 30
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_arbitrary_unicode_keeps_lines_and_ranges(cli, seed):
-    rng = random.Random(seed)
-    awkward = [*"   \t\x0b\x0c\x85\xa0\u2028\u202e\ufeff\u0301<>&|'", " ||| ", " a ", " b "]
+AWKWARD = [*"   \t\x0b\x0c\x85\xa0\u2028\u202e\ufeff\u0301<>&|'", " ||| ", " a ", " b "]
+pieces = st.sampled_from(AWKWARD) | st.characters(min_codepoint=0x21, codec="utf-8")
+awkward_lines = st.lists(pieces, max_size=30).map("".join)
 
-    def line():
-        pieces = [rng.choice(awkward) for _ in range(rng.choice([0, 8, 20]))]
-        pieces += [chr(rng.choice([rng.randint(0x21, 0xD7FF), 0x1F642])) for _ in pieces]
-        rng.shuffle(pieces)
-        return "".join(pieces)
 
-    sides = [["a b"] + [line() for _ in range(40)] for _ in range(2)]
+@hypothesis.settings(max_examples=4)
+@given(st.lists(st.tuples(awkward_lines, awkward_lines), min_size=30, max_size=40))
+def test_arbitrary_unicode_keeps_lines_and_ranges(cli, pairs):
+    sides = list(zip(*[("a b", "a b")] * 6, *pairs, strict=True))
     write_lines("s", sides[0])
     write_lines("t", sides[1])
     cli("train", "data.source=s", "data.target=t", *QUICK, "hydra.run.dir=run")

@@ -130,18 +130,18 @@ def test_without_limits_every_translation_gets_its_best_score(seed):
     assert dense + sparse == pytest.approx(nbest.scores, abs=1e-4)
 
 
-def test_a_model_whose_suffixes_were_pruned_is_intersected_exactly(tmp_path):
+@given(seeds)
+def test_a_model_whose_suffixes_were_pruned_is_intersected_exactly(tmp_path, seed):
     unigrams = "".join(f"-0.7\t{word}\n" for word in ("<unk>", "<s>", "</s>", "Q", "R"))
     (tmp_path / "lm").write_text(
         "\\data\\\nngram 1=6\nngram 2=1\nngram 3=1\n\n"
         f"\\1-grams:\n{unigrams}-0.7\tP\t-0.2\n\n\\2-grams:\n-0.3\tP Q\t-0.5\n\n"
         "\\3-grams:\n-0.01\tP Q R\n\n\\end\\\n"
     )
-    for seed in range(30):
-        case = Case(seed, lm=read_arpa(tmp_path / "lm"))
-        expected = case.enumerate()
-        (nbest,) = case.decoder.decode(case.vector, len(expected))
-        assert case.scored(nbest) == pytest.approx(expected, abs=1e-4)
+    case = Case(seed, lm=read_arpa(tmp_path / "lm"))
+    expected = case.enumerate()
+    (nbest,) = case.decoder.decode(case.vector, len(expected))
+    assert case.scored(nbest) == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_narrow_search_finds_real_translations_but_not_always_the_best():
