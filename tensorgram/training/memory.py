@@ -16,7 +16,7 @@ _LEAST_ROOM = 32 << 20
 
 
 def room_within(settings: Settings, corpus: Corpus, cells: int) -> int:
-    """The bytes that memory= leaves for the lexicon and the charts."""
+    """Return the bytes that `memory` leaves for the lexicon and the charts."""
     words = len(corpus.source.words) + len(corpus.target.words)
     needed = _PROGRAM_BYTES + _ENCODER_BYTES * bool(settings.encoder) + _WORD_BYTES * words
     needed += _SHARD_CELL_BYTES * min(cells, batches.SHARD_CELLS) + 2 * corpus.line_count

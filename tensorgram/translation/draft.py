@@ -10,7 +10,7 @@ from tensorgram.translation.system import MODEL_FILES, RECORD
 
 
 class Draft:
-    """It keeps its own record of stages, so it can be deleted at any time."""
+    """A model under construction. It has its own record of stages, so deleting it is safe."""
 
     def __init__(self, folder: Path, model: Path, model_stages: Stages) -> None:
         self.folder, self.stages = folder, Stages(folder, model_stages.progress)
@@ -18,7 +18,7 @@ class Draft:
         self.parts: dict[str, tuple[str, Sequence[str]]] = {}
 
     def run(self, name: str, inputs: str, files: Sequence[str], work: Callable[[], Any]) -> Any:
-        """As `Stages.run`, but what the finished model has is taken from there."""
+        """Run a stage, or copy its files from the finished model if that had the same inputs."""
         self.parts[name] = inputs, files
 
         def take() -> Any:
@@ -33,7 +33,7 @@ class Draft:
         return not all(map(self._in_model, self.parts))
 
     def publish(self) -> None:
-        """Replace the finished model. Its record goes first and comes last."""
+        """Replace the finished model. It lacks its record meanwhile, so no mixture can load."""
         files = {file for _, names in self.parts.values() for file in names}
         self.model_stages.forget(self.parts)
         # A system of another kind may have been here.

@@ -21,7 +21,7 @@ _NO_LENGTH_LIMIT = 1 << 30
 def read_prepared(
     path: str | Path, preparation: Preparation, side: int, progress: Progress = SILENT
 ) -> Side:
-    """The tokens of a source (0) or target (1) file, not yet escaped."""
+    """Read a file of the source (0) or target (1) side into tokens, which are not yet escaped."""
     lines: Iterable[str] = read_lines(path, progress=progress)
     if preparation.languages is not None:
         tokeniser = Tokeniser(preparation.languages[side], _NO_LENGTH_LIMIT, preparation.tokenizer)
@@ -43,6 +43,6 @@ def sentences_of(text: Side) -> list[list[str]]:
 
 
 def _respelled(text: Side, spellings: Sequence[str]) -> Side:
-    """Words that now look alike become one."""
+    """Give the text a new spelling for each word, and merge the words that now look alike."""
     words = list(dict.fromkeys(spellings))
     return Side(words, word_ids(spellings, words)[text.tokens], text.offsets)

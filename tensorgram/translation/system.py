@@ -49,7 +49,7 @@ class System:
 
     @cached_property
     def language_model(self) -> tuple[NgramModel, Automaton]:
-        """Its words are escaped."""
+        """The n-gram model, with its words escaped as for Moses, and its automaton."""
         model = load_language_model(self.folder / LANGUAGE_MODEL)
         return replace(model, words=escape_words(model.words)), build_automaton(model)
 

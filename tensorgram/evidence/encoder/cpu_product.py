@@ -37,7 +37,7 @@ class PackedWeights:
         scales: Float[Tensor, "outputs"],
         bias: Float[Tensor, "outputs"],
     ) -> None:
-        """Both sizes are whole BLOCKs."""
+        """Lay the weights out for the kernel. Both of their sizes must be multiples of BLOCK."""
         # [panel, vector, half, word, block, pair of inputs, input]
         whole = whole.view(-1, 2, 2, 8, whole.shape[1] // BLOCK, BLOCK // 2, 2)
         starts = (_BIAS - ZERO * whole.sum((5, 6), dtype=torch.int32)).to(torch.int16)
@@ -51,7 +51,7 @@ class PackedWeights:
     def product(
         self, rows: UInt8[Tensor, "rows inputs"], scales: Float[Tensor, "rows"]
     ) -> Float[Tensor, "rows outputs"]:
-        """Scaled by both matrices' scales, with the bias."""
+        """Multiply the rows by the weights, apply both matrices' scales, and add the bias."""
         out = rows.new_empty(len(rows), len(self._arrays[-1]), dtype=torch.float32)
         _multiply(rows.numpy().view(np.uint16), scales.numpy(), *self._arrays, out.numpy())
         return out

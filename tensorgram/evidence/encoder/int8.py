@@ -28,7 +28,7 @@ _ROW_STEP = 128  # oneDNN keeps code for every number of rows, so it gets only m
 
 @cache
 def multiplier() -> Literal["onednn", "avx2"] | None:
-    """Both give the same sums. oneDNN is the quicker only where the CPU has VNNI."""
+    """Choose what multiplies bytes on this CPU. oneDNN is the quicker only with VNNI."""
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
     if {"+avx512vnni", "+avxvnni"} & set(features) and torch.backends.mkldnn.is_available():
         return "onednn"
@@ -38,7 +38,7 @@ def multiplier() -> Literal["onednn", "avx2"] | None:
 def quantised(
     rows: Float[Tensor, "rows inputs"], limits: tuple[int, int]
 ) -> tuple[Int[Tensor, "rows inputs"], Float[Tensor, "rows"]]:
-    """Whole numbers, and the scales that make them about the rows. `inputs` are whole BLOCKs."""
+    """Round each row to whole numbers times one scale. `inputs` must be a multiple of BLOCK."""
     norms = rows.unflatten(1, (-1, BLOCK)).norm(dim=2).amax(1)
     scales = torch.maximum(rows.abs().amax(1) / limits[0], norms / limits[1]).clamp(min=_TINY)
     return (rows / scales[:, None]).round().to(torch.int8), scales
@@ -74,7 +74,7 @@ def _quantise(
 
 
 class Int8Linear:
-    """Layers of the same inputs, with their outputs side by side."""
+    """Several linear layers that share an input, run as one with their outputs side by side."""
 
     def __init__(self, *layers: nn.Linear) -> None:
         whole, scales = quantised(torch.cat([each.weight for each in layers]), WEIGHT_LIMITS)

@@ -39,7 +39,10 @@ class _Forest(NamedTuple):
 
 
 def best_translations(graph: Hypergraph, model: EdgeWeights, count: int) -> NBest:
-    """Up to `count` distinct translations, each by its best derivation. The graph is not empty."""
+    """Return the `count` best distinct translations, each by its best derivation.
+
+    The graph must not be empty.
+    """
     rules = model.rules
     found, words, edges = _best_derivations(graph, model, count)
     starts, used = offsets_of(found["edges"])[:-1], graph.rules[edges]
@@ -59,7 +62,7 @@ def best_translations(graph: Hypergraph, model: EdgeWeights, count: int) -> NBes
 
 
 def best_part(graph: Hypergraph, model: EdgeWeights, count: int) -> Hypergraph:
-    """The edges that `best_translations` uses. They may combine into further translations."""
+    """Keep only the edges of the `count` best translations, which may combine into others."""
     kept = np.zeros(len(graph.rules), np.bool_)
     kept[_best_derivations(graph, model, count)[2]] = True
     return with_edges(graph, kept)
@@ -68,7 +71,7 @@ def best_part(graph: Hypergraph, model: EdgeWeights, count: int) -> Hypergraph:
 def _best_derivations(
     graph: Hypergraph, model: EdgeWeights, count: int
 ) -> tuple[NDArray[Any], Ids, Ids]:
-    """Their records, and the words and the edges of one after another."""
+    """Return the best derivations' records, and their words and their edges laid end to end."""
     rules, scores = model.rules, model.edge_scores(graph)
     arity = int(np.diff(graph.tail_offsets).max())
     room = _ROOM_PER_TRANSLATION * count
@@ -96,7 +99,7 @@ def _best_derivations(
 
 @kernel
 def _enumerate(forest: _Forest, count: int) -> tuple[Ids, bool]:
-    """The goal's best derivations, and whether there was room to find them all."""
+    """Return the goal's best derivations, and whether there was room to find them all."""
     graph, nodes, derivations = forest.graph, forest.nodes, forest.derivations
     for node in range(len(nodes)):
         heap = ABSENT
@@ -218,7 +221,7 @@ def _merge(derivations: Any, one: int, other: int) -> int:
 
 @kernel
 def _unfold(forest: _Forest, roots: Ids, word_count: int, edge_count: int) -> tuple[Ids, Ids]:
-    """The words and the edges of each derivation, one derivation after another."""
+    """Return the words and the edges of each derivation, one derivation after another."""
     words, edges = np.empty(word_count, np.int32), np.empty(edge_count, np.int32)
     stack = np.empty(word_count + edge_count, np.int32)  # words, and ~derivation
     written, visited = 0, 0

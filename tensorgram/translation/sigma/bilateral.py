@@ -45,7 +45,7 @@ _Edges = dict[_Item, list[_Dotted]]
 def intersection(
     source: Acceptor, grammar: Grammar, start: str, target: Acceptor, size_limit: int = 1_000_000
 ) -> Hypergraph:
-    """A derivation for each of the grammar's, with each path for its source and for its target.
+    """Return the graph of the grammar's derivations, each with a path through either automaton.
 
     The graph is over `grammar.rules`, and a node's span is a pair of source states. Each side may
     take `size_limit` steps.
@@ -64,7 +64,10 @@ def intersection(
 def source_intersection(
     source: Acceptor, grammar: Grammar, start: str, size_limit: int, most_words: int | None = None
 ) -> Hypergraph:
-    """If there is no end of derivations, those with at most `most_words` target words."""
+    """Return the graph of the derivations whose source side the automaton accepts.
+
+    If they are endless, only those with at most `most_words` target words are kept.
+    """
     if start not in grammar.labels:
         raise TensorgramError(
             f"The grammar has no label {start}. Give one of its own as the start."
@@ -90,7 +93,7 @@ def _too_large(size_limit: int) -> TensorgramError:
 
 
 def _parse(source: Acceptor, grammar: Grammar, longest: int | None, size_limit: int) -> _Edges:
-    """Items count their target words, up to `longest`, if that is given."""
+    """Return every derivable item with its edges. `longest` bounds an item's target words."""
     arcs: dict[tuple[int, str], list[Arc]] = defaultdict(list)
     for arc in source.arcs:
         arcs[arc.source, arc.word].append(arc)
@@ -125,7 +128,7 @@ def _parse(source: Acceptor, grammar: Grammar, longest: int | None, size_limit: 
 
 
 def _seeds(source: Acceptor, grammar: Grammar, counts_words: bool) -> Iterator[_Dotted]:
-    """Each rule at each state."""
+    """Yield every rule, with nothing matched yet, at every state of the automaton."""
     rules, states = grammar.rules, sorted({0, *(arc.target for arc in source.arcs)})
     for group, label in enumerate(grammar.heads.tolist()):
         place = int(grammar.sources.offsets[group])
@@ -146,7 +149,7 @@ def _over_arc(dotted: _Dotted, arc: Arc) -> _Dotted:
 
 
 def _hypergraph(edges: _Edges, start: int, source: Acceptor) -> Hypergraph:
-    """The goal has the edges of each item that spans the automaton. Raises CycleError."""
+    """Join the items that span the automaton into one goal. Raises CycleError for a cycle."""
     roots = [item for item in edges if item[:2] == (start, 0) and item.stop in source.finals]
     tails: dict[_Item, list[_Item]] = {}
     reached = list(roots)
