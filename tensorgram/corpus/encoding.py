@@ -23,6 +23,13 @@ _DECLARATION = re.compile(
     rb"""|(?s:.{0,9999}?)^"Content-Type: text/plain; *charset=(?!CHARSET)([\w.-]+)""",  # gettext
     re.MULTILINE,
 )
+#: Windows writes these supersets under the older names, and browsers read them so.
+_SUPERSETS = {
+    **{"ascii": "cp1252", "iso8859-1": "cp1252", "iso8859-9": "cp1254"},
+    **{"iso8859-11": "cp874", "tis-620": "cp874", "shift_jis": "cp932", "euc_kr": "cp949"},
+    **{"gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950", "euc_jp": "euc_jis_2004"},
+}
+_WINDOWS_NAMES = {"windows-31j": "cp932", "x-sjis": "cp932", "windows-874": "cp874"}
 _REMEDY = "it as UTF-8, or, for sentence pairs, set `encoding`, as in `encoding='cp1252'`."
 
 
@@ -30,14 +37,9 @@ def to_utf8(
     chunks: Iterator[bytes], name: str, encoding: str | None, progress: Progress
 ) -> Iterator[bytes]:
     """Yield valid UTF-8 without a byte-order mark. The first chunk decides the encoding."""
-    encoding = codec_name(encoding, f"`encoding='{encoding}'`") if encoding else None
     head = next(chunks, b"")
-    for mark, marked in _MARKS.items():
-        if head.startswith(mark):
-            head, encoding = head[len(mark) :], marked
-            break
-    else:
-        encoding = _unmarked_encoding(head, name, encoding)
+    mark, encoding = _stated_encoding(head, name, encoding)
+    head = head[len(mark) :]
     decoded = _decode(chain([head], chunks), name, encoding, progress)
     head = next(decoded)
     decoded = chain([head], decoded)
@@ -45,6 +47,31 @@ def to_utf8(
         progress.note(f"{name} has no line feeds, so its carriage returns end the lines.")
         decoded = _ended_by_returns(decoded, name)
     yield from decoded
+
+
+def whole_text(
+    data: bytes, name: str, encoding: str | None, progress: Progress
+) -> tuple[bytes, str, str]:
+    """Return a file's byte-order mark, its encoding and its text, in which nothing is replaced."""
+    mark, encoding = _stated_encoding(data[: 1 << 20], name, encoding)
+    data = data[len(mark) :]
+    encoding = encoding or ("utf-8" if data.isascii() else _detect(data, name, progress))
+    try:
+        return mark, encoding, data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise TensorgramError(
+            f"Line {line:,} of {name} is not valid {encoding}. Repair it, or save it as UTF-8."
+        ) from None
+
+
+def _stated_encoding(head: bytes, name: str, given: str | None) -> tuple[bytes, str | None]:
+    """Return the byte-order mark, and the encoding unless it must be guessed."""
+    given = codec_name(given, f"`encoding='{given}'`") if given else None
+    for mark, marked in _MARKS.items():
+        if head.startswith(mark):
+            return mark, marked
+    return b"", _unmarked_encoding(head, name, given)
 
 
 def _ended_by_returns(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
@@ -81,11 +108,24 @@ def _unmarked_encoding(head: bytes, name: str, given: str | None) -> str | None:
         raise TensorgramError(f"{name} is not a text file. If it holds text, save {_REMEDY}")
     if not given and (declaration := _DECLARATION.match(head)):
         declared = (declaration[1] or declaration[2]).decode()
-        given = codec_name(declared, f"{declared}, which {name} declares,")
+        given = codec_name(
+            _WINDOWS_NAMES.get(declared.lower(), declared), f"{declared}, which {name} declares,"
+        )
+        given = _superset(given, head)
         if given.startswith("utf"):
             return None
     valid, invalid = _utf8_evidence(head) if given else (0, 0)
     return "utf-8" if valid and not invalid else given
+
+
+def _superset(declared: str, head: bytes) -> str:
+    """A few bytes of the older encodings have no meaning in Windows's, which then cannot be it."""
+    superset = _SUPERSETS.get(declared, declared)
+    try:
+        codecs.getincrementaldecoder(superset)().decode(head)
+    except UnicodeError:
+        return declared
+    return superset
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -29,6 +29,10 @@ class Reason(IntEnum):
     MANY_SEPARATORS = 9
     NO_RECORD = 10
     FUZZY = 11
+    NOT_FOR_TRANSLATION = 12
+    UNTRANSLATED = 13
+    CREDITS = 14
+    LONG_CELL = 15
 
 
 _WORDING = {
@@ -43,6 +47,10 @@ _WORDING = {
     Reason.MANY_SEPARATORS: "too many separators to tell the two sides apart",
     Reason.NO_RECORD: "the line is not a JSON record",
     Reason.FUZZY: "the translation is marked as fuzzy",
+    Reason.NOT_FOR_TRANSLATION: "the unit is marked as not to be translated",
+    Reason.UNTRANSLATED: "the target is marked as still needing translation",
+    Reason.CREDITS: "the message holds the translators' credits",
+    Reason.LONG_CELL: "a field is too long (over 100,000 characters)",
 }
 
 

@@ -28,11 +28,18 @@ CHUNK_BYTES = 1 << 20  # at most LONGEST_LINE, so that only a line across chunks
 LONGEST_LINE = 1 << 20  # bytes
 LARGEST_FILE = 256 << 30  # bytes, once decompressed
 
+
+def _open_zstd(stream: IO[bytes]) -> Any:
+    """Allow the window of `zstd --long=31`. Memory is taken only as the text fills it."""
+    limit = zstd.DecompressionParameter.window_log_max
+    return zstd.open(stream, options={limit: limit.bounds()[1]})
+
+
 _COMPRESSIONS: dict[tuple[bytes, ...], Callable[..., Any]] = {
     (b"\x1f\x8b",): gzip.open,
     (b"\xfd7zXZ\x00",): lzma.open,
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
-    (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): zstd.open,  # pzstd starts with the second
+    (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): _open_zstd,  # pzstd starts with the second
 }
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
 
@@ -110,7 +117,7 @@ class TextFile:
 
     def chunks(self) -> Iterator[bytes]:
         """Pieces of the text that end between any two characters."""
-        return to_utf8(self._decompressed(), self.name, self.encoding, self.progress)
+        return to_utf8(self.decompressed(), self.name, self.encoding, self.progress)
 
     def blocks(self) -> Iterator[bytes]:
         return whole_lines(self.chunks())
@@ -166,7 +173,7 @@ class TextFile:
             with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as stored:
                 yield stored
 
-    def _decompressed(self) -> Iterator[bytes]:
+    def decompressed(self) -> Iterator[bytes]:
         with self.reading(), self._opened() as stored, ExitStack() as stack:
             head = stored.read(16)
             stream = io.BufferedReader(_Rewound(head, stored, self), 1 << 16)

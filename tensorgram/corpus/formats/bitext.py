@@ -49,7 +49,7 @@ def open_bitext(file: TextFile, settings: DataSettings) -> Bitext:
     if kind == sniffing.JSON_LINES:
         return record_bitext(json_records(lines), file, settings)
     if kind == sniffing.PO:
-        units = po_units(chunks, file.name)
+        units = po_units(chunks, file.name, settings.pair)
     else:
         units = (Tmx() if kind == sniffing.TMX else Xliff()).units(chunks, file.name, kind)
     return unit_bitext(units, file.name, settings.pair, file.progress)

@@ -1,9 +1,10 @@
 """What every format's reader gives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from typing import NamedTuple
 
+from tensorgram.corpus.inline.codes import Code
 from tensorgram.corpus.skipping import Reason, marker
 from tensorgram.corpus.text import CHUNK_BYTES, LONGEST_LINE
 from tensorgram.errors import TensorgramError
@@ -14,10 +15,25 @@ Row = list[bytes]
 _LINE_BREAKS = bytes.maketrans(b"\r\n", b"  ")
 
 
+class Entry(NamedTuple):
+    """A pair with what its file says of it. A code's `place` counts the line's characters."""
+
+    id: str  # a tuid, an XLIFF id, a PO context or a cell of an `id` column; empty without one
+    source: bytes
+    target: bytes
+    source_codes: Sequence[Code] = ()
+    target_codes: Sequence[Code] = ()
+
+
 class Bitext(NamedTuple):
     pairs: Pairs
     languages: Languages = (None, None)  # as the file declares them
     follows_pair: bool = False  # whether data.pair chose the sides
+    described: Iterator[Entry] | None = None  # reads from the same stream as `pairs`
+
+    def entries(self) -> Iterator[Entry]:
+        """Yield the pairs with their ids and codes. Use this or `pairs`, not both."""
+        return self.described or (Entry("", *pair) for pair in self.pairs)
 
     def blocks(self) -> Pairs:
         """Yield a block of source lines and a block of as many target lines."""

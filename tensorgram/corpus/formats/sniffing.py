@@ -21,7 +21,9 @@ _PROLOGUE = re.compile(
     rb"(?:\s+|<\?[^>]*>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>)*", re.DOTALL | re.IGNORECASE
 )
 _ROOT = re.compile(rb"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)[\s/>]")
-_PO = re.compile(rb'(?:[ \t]*(?:#.*)?\r?\n)*[ \t]*msg(?:id|ctxt)[ \t]+"')
+_PO = re.compile(
+    rb'(?:[ \t]*(?:#.*)?\r?\n)*[ \t]*(?:msgid|msgctxt|domain(?=[^\n]*\s+(?:#|msg)))\s*"'
+)
 _JSON_START = re.compile(rb'(?:\[\s*)?\{\s*"(?:[^"\\\n]|\\.)*"\s*:|\[\s*\[\s*"|\[\s*\n\s*"')
 _PYTHON_START = re.compile(rb"\[?\{u?'[^'\n]*': ")
 _SAMPLE_BYTES = 1 << 16

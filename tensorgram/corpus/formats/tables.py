@@ -1,5 +1,6 @@
 """Read pairs from rows of cells, whatever file they come from."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -12,12 +13,13 @@ from tensorgram.corpus.formats.columns import (
     languages_of,
 )
 from tensorgram.corpus.formats.header import find_header, headings
-from tensorgram.corpus.formats.pairs import Bitext, Pairs, Row
+from tensorgram.corpus.formats.pairs import Bitext, Entry, Pairs, Row
 from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.corpus.skipping import MARKER_BYTE, Reason, marker
 from tensorgram.corpus.text import TextFile
 
 SAMPLE_ROWS = 200
+_ID = re.compile(r"(?:(?:segment|seg|string|sentence|unit|tu)[ _-]?)?(?:id|key)")
 _MARKED = bytes([MARKER_BYTE])
 
 
@@ -55,8 +57,15 @@ def headed_bitext(
     columns = [Column(k, heading, _cells(whole, k)) for k, heading in enumerate(header)]
     choice = choose_columns(columns, _wanted(settings), file.name, barred)
     _note_the_choice(choice, columns, file)
-    pairs = _pairs(chain(sample, rows), len(header), choice.source.place, choice.target.place)
-    return Bitext(pairs, languages_of(choice, columns), choice.follows_pair)
+    rows, sides = chain(sample, rows), (choice.source.place, choice.target.place)
+    ids = [k for k, heading in enumerate(header) if _ID.fullmatch(heading) and k not in sides]
+    entries = (
+        Entry(b"".join(row[ids[0] : ids[0] + 1]).decode(errors="replace").strip(), *pair)
+        for row in rows
+        for pair in _pairs([row], len(header), *sides)
+    )
+    pairs, languages = _pairs(rows, len(header), *sides), languages_of(choice, columns)
+    return Bitext(pairs, languages, choice.follows_pair, entries if ids else None)
 
 
 def _wanted(settings: DataSettings) -> tuple[str, ...]:

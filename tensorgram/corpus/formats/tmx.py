@@ -1,28 +1,31 @@
 """The translation units of a TMX file."""
 
-from tensorgram.corpus.formats.units import Unit
-from tensorgram.corpus.formats.xml_stream import Handler, Segment
+from tensorgram.corpus.formats.segments import Segment
+from tensorgram.corpus.formats.units import Unit, plain_tag
+from tensorgram.corpus.formats.xml_stream import Handler
 
 
 class Tmx(Handler):
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, located: bytes | None = None) -> None:
+        super().__init__(located)
         self._usual_source = self._language = ""
         self._unit = Unit("", {})
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        source = attributes.get("srclang", "").lower().replace("*all*", "")
+        if self.open:
+            return
+        source = plain_tag(attributes.get("srclang", "")).replace("*all*", "")
         if tag == "header":
             self._usual_source = source
         elif tag == "tu":
-            self._unit = Unit(source or self._usual_source, {})
+            self._unit = Unit(source or self._usual_source, {}, attributes.get("tuid", ""))
         elif tag == "tuv":
-            self._language = attributes.get("xml:lang", attributes.get("lang", "")).lower()
+            self._language = plain_tag(attributes.get("xml:lang", attributes.get("lang", "")))
         elif tag == "seg":
             self.open = [Segment()]
 
     def end(self, tag: str) -> None:
-        if tag == "seg" and self.open:
-            self._unit.texts.setdefault(self._language, self.open.pop().line())
+        if tag == "seg" and self.open and "seg" not in self.path:
+            self._unit.texts.setdefault(self._language, self.open.pop())
         elif tag == "tu":
             self.finished.append(self._unit)

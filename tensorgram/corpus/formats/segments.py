@@ -1,0 +1,73 @@
+"""One side of a unit in TMX, XLIFF or PO, and where it stands in its file."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+from tensorgram.corpus.formats.pairs import as_line
+from tensorgram.corpus.inline.codes import HIDDEN, Code, Content
+from tensorgram.corpus.inline.parsing import MAY_HAVE_CODES, Syntax, content_of
+from tensorgram.corpus.skipping import Reason, marker
+from tensorgram.corpus.text import LONGEST_LINE
+
+
+class Run(NamedTuple):
+    """Characters of a segment, and the bytes that they take in the file as UTF-8."""
+
+    index: int  # of the first in the written string
+    start: int
+    stop: int
+    is_literal: bool  # else it is a reference, an escape or an element, which nothing may enter
+    in_cdata: bool = False
+
+
+class Segment:
+    """The written string as it arrives, with one character for each of the file's own codes."""
+
+    def __init__(self) -> None:
+        self._parts: list[str] = []
+        self.size = 0
+        self.codes: list[Code] = []
+        self.runs: list[Run] = []  # only where the file is to be written again
+
+    def add(self, text: str, run: Run | None = None) -> None:
+        if text and not self.is_oversized:
+            if run:
+                self.runs.append(run._replace(index=self.size))
+            self._parts.append(text)
+            self.size += len(text)
+
+    def add_code(self, code: Code, run: Run | None) -> None:
+        if not self.is_oversized:
+            self.codes.append(code._replace(start=self.size, stop=self.size + 1))
+            self.add(HIDDEN, run)
+
+    @property
+    def is_oversized(self) -> bool:
+        return self.size > LONGEST_LINE
+
+    @property
+    def written(self) -> str:
+        if len(self._parts) != 1:
+            self._parts = ["".join(self._parts)]
+        return self._parts[0]
+
+    def content(self, syntax: Syntax | None = None) -> Content:
+        return content_of(self.written, self.codes, syntax)
+
+    def line(self) -> bytes:
+        """Return the sentence without its codes."""
+        if self.is_oversized:
+            return marker(Reason.OVERSIZED)
+        if not self.codes and not MAY_HAVE_CODES.search(self.written):
+            return as_line(self.written)
+        return as_line(self.content().text.replace(HIDDEN, " "))
+
+    def run_at(self, index: int) -> Run:
+        return self.runs[bisect_right(self.runs, index, key=lambda run: run.index) - 1]
+
+    def offset(self, index: int) -> tuple[int, bool]:
+        """Return the file's offset after `written[:index]`, and whether it is within CDATA."""
+        run = self.run_at(max(index - 1, 0))
+        if run.is_literal or index == 0:
+            return run.start + len(self.written[run.index : index].encode()), run.in_cdata
+        return run.stop, run.in_cdata

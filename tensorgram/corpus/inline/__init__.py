@@ -1,0 +1,1 @@
+"""What stands inside a sentence beside its words: tags, placeholders, ICU and Markdown."""
