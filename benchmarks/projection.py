@@ -1,34 +1,40 @@
-"""Entities and markup carried to a translation, beside the smallest span around eflomal's links.
+"""Entities and markup carried to a translation, with each aligner's links and each way to place.
 
-The spans of the last table are drawn from the open gold. The weights were chosen on those.
+The smallest span is the one from the first to the last target word that the source span links to.
 """
 
-import json
-import random
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from benchmarks.corpora import TuningSet, open_sets
 from benchmarks.processes import (
     TUNED_EFLOMAL,
-    Files,
     data_folder,
     eflomal,
     print_header,
     print_row,
-    tensorgram,
     unpacked,
 )
-from tensorgram.alignments.formats import read_links
+from tensorgram import read_links, symmetrize
+from tensorgram.aligning.context import Context
+from tensorgram.aligning.running import run_on
+from tensorgram.aligning.text import text_of
+from tensorgram.corpus.inline.parsing import Syntax, content_of
 from tensorgram.corpus.preparation import Preparation, best_tokenizer
 from tensorgram.corpus.text import read_lines
 from tensorgram.projection import conll
-from tensorgram.projection.marks import ProjectedSpan, Projection
-from tensorgram.projection.projecting import Pair, pairs_of, parsed
-from tensorgram.projection.scoring import score
+from tensorgram.projection.marks import Annotated, ProjectedSpan
+from tensorgram.projection.projecting import (
+    LEAST_PROBABILITY,
+    NO_LINKS,
+    Links,
+    Pair,
+    Pairing,
+    links_by_line,
+)
+from tensorgram.projection.scoring import SpanTally
 from tensorgram.staging import write_text
 
 TASKS = {
@@ -36,96 +42,100 @@ TASKS = {
     "markup, en-de: exact": ("markup", "markup.en-de.en.gz", "markup.en-de.de.gz", "de"),
     "markup, en-ja: exact": ("markup", "markup.en-ja.en.gz", "markup.en-ja.ja.gz", "ja"),
 }
-DRAWN_PAIRS = 500
+Placing = Callable[[Pair, Links], Sequence[ProjectedSpan]]
 
 
-def ours(files: Files, kind: str, reference: Path, language: str) -> list[str]:
-    keys = f"annotations={kind}", f"reference={reference}", f"data.pair=en-{language}"
-    runs = (tensorgram(files, *keys, f"encoder={e}", command="project") for e in ("minilm", "none"))
-    return [f"{100 * run.metrics.get('exact', run.metrics['f1']):.1f}" for run in runs]
+def task(
+    folder: Path, kind: str, paths: Sequence[str], language: str
+) -> tuple[list[Pair], list[Annotated]]:
+    """Return the pairs, with the target's annotations removed, and the targets that have them."""
+    lines = [list(read_lines(folder / path, composed=False)) for path in paths]
+    sources: list[Any] = lines[0]
+    if kind == "conll":
+        sources, targets = (list(conll.read_tagged(side, kind)) for side in lines)
+        references = list(map(conll.parse, targets))
+    else:
+        contents = (content_of(line, (), Syntax("strict", markdown=False)) for line in lines[1])
+        references = [Annotated(content.text, content=content) for content in contents]
+    pairing = Pairing(kind, Preparation(False, ("en", language), best_tokenizer()).tokenisers, 250)
+    plain = (Annotated(each.text, tokens=each.tokens) for each in references)
+    return list(map(pairing.pair, sources, plain)), references
 
 
-def smallest_spans(pair: Pair, links: frozenset[tuple[int, int]]) -> Projection:
+def by_placer(pair: Pair, links: Links) -> Sequence[ProjectedSpan]:
+    return pair.carry(links).spans
+
+
+def by_smallest_span(pair: Pair, links: Links) -> Sequence[ProjectedSpan]:
     spans = []
-    for mark in pair.annotated.marks:
-        own = {i for i, (a, b) in enumerate(pair.source.spans) if a < mark.stop and b > mark.start}
-        found = [pair.target.spans[j] for j in sorted(j for i, j in links if i in own)]
-        bounds = (found[0][0], found[-1][1]) if found else (0, 0)
-        spans.append(ProjectedSpan(mark.label, mark.start, mark.stop, *bounds, 1.0, bool(found)))
-    return Projection(pair.plain.text, spans)
+    for span in pair.carry(NO_LINKS).spans:
+        own = pair.source.words_in(span.source_start, span.source_stop)
+        found = sorted(pair.target.spans[j] for i, j in links[0].tolist() if i in own)
+        start, stop = (found[0][0], found[-1][1]) if found else (0, 0)
+        spans.append(span._replace(start=start, stop=stop, placed=bool(found)))
+    return spans
 
 
-def by_eflomal(pairs: list[Pair], references: list, files: Files) -> str:
-    """On our tokens, lowercased, at the best of its two directions and their intersection."""
-    for side, path in enumerate((files.source, files.target)):
-        words = (("_".join(word.lower().split()) for word in p.tokens(side)) for p in pairs)
-        write_text(path, "".join(" ".join(line) + "\n" for line in words))
-    folder = eflomal(files, *TUNED_EFLOMAL).folder
-    forward, reverse = (
-        [p.sure for p in read_links(folder / name)] for name in ("forward", "reverse")
+def figure(
+    pairs: list[Pair], references: list[Annotated], links: Iterable[Links], place: Placing
+) -> float:
+    tally = SpanTally()
+    for pair, own, reference in zip(pairs, links, references, strict=True):
+        tally.add(pair, place(pair, own), reference)
+    return 100 * tally.scores().get("exact", tally.scores()["f1"])
+
+
+def our_links(pairs: list[Pair], encoder: str | None) -> tuple[list[Links], list[Links]]:
+    """Return the likely cells, as `project` takes them, and the final links."""
+    text = text_of(((pair.tokens(0), pair.tokens(1)) for pair in pairs), lowercase=True)
+    run = run_on(text, None, {"encoder": encoder}, Context())
+    likely, final = (links_by_line(run.corpus, run.blocks(p)) for p in (LEAST_PROBABILITY, None))
+    return list(likely), list(final)
+
+
+def eflomals_links(pairs: list[Pair], data: Path) -> list[list[Links]]:
+    """Return each direction, their intersection, and their union with the rest as possible links.
+
+    It gets our tokens, in lower case.
+    """
+    with unpacked(data, ()) as files:
+        for side, path in enumerate((files.source, files.target)):
+            words = (("_".join(word.lower().split()) for word in p.tokens(side)) for p in pairs)
+            write_text(path, "".join(" ".join(line) + "\n" for line in words))
+        folder = eflomal(files, *TUNED_EFLOMAL).folder
+        forward, reverse = (
+            [p.sure for p in read_links(folder / name)] for name in ("forward", "reverse")
+        )
+    both, grown, union = (
+        list(symmetrize(forward, reverse, method=m))
+        for m in ("intersect", "grow-diag-final-and", "union")
     )
-    both = [one & other for one, other in zip(forward, reverse, strict=True)]
-    found = (
-        score(pairs, list(map(smallest_spans, pairs, links)), references)
-        for links in (forward, reverse, both)
-    )
-    return f"{100 * max(scores.get('exact', scores['f1']) for scores in found):.1f}"
+    sets: list[Any] = [forward, reverse, both, grown]
+    found = [[_weighted(links, links) for links in each] for each in sets]
+    return [*found, list(map(_weighted, union, both))]
 
 
-def drawn_spans(text: TuningSet) -> Iterator[list[dict]]:
-    """Both sides' records. A span is one to four words whose gold links fill a stretch."""
-    dice, space = random.Random(0), "" if text.language == "ja" else " "
-    for source, target, gold in zip(text.source, text.target, text.gold, strict=True):
-        words, spans = (source.split(), target.split()), (list[dict](), list[dict]())
-        starts = [
-            [0, *accumulate(len(w) + len(gap) for w in side)]
-            for side, gap in zip(words, (" ", space), strict=True)
-        ]
-        links, first = np.array(sorted(gold.sure)).reshape(-1, 2), dice.randrange(4)
-        while (stop := first + dice.randint(1, 4)) <= len(words[0]):
-            is_own = (first <= links[:, 0]) & (links[:, 0] < stop)
-            has_edges = all(k in links[:, 0] and len(words[0][k]) > 3 for k in (first, stop - 1))
-            if has_edges:
-                low, high = links[is_own, 1].min(), links[is_own, 1].max() + 1
-                if not ((low <= links[~is_own, 1]) & (links[~is_own, 1] < high)).any():
-                    label = f"{len(spans[0])}"
-                    spans[0].append(
-                        {"start": starts[0][first], "end": starts[0][stop] - 1, "label": label}
-                    )
-                    spans[1].append(
-                        {
-                            "start": starts[1][low],
-                            "end": starts[1][high] - len(space),
-                            "label": label,
-                        }
-                    )
-            first = stop + dice.randrange(4)
-        texts = " ".join(words[0]), space.join(words[1])
-        yield [{"text": each, "spans": own} for each, own in zip(texts, spans, strict=True)]
+def _weighted(links: Any, sure: Any) -> Links:
+    weights = [1 if link in sure else 0.5 for link in links]
+    return np.array(list(links), np.int64).reshape(-1, 2), np.array(weights)
 
 
 def main() -> None:
     data = data_folder(__doc__)
-    print_header("task", "`encoder=minilm`", "no encoder", "eflomal, smallest span")
+    print_header("task", "links", "our placer", "smallest span")
     for name, (kind, *paths, language) in TASKS.items():
-        sides = [list(read_lines(data / "projection" / path, composed=False)) for path in paths]
-        items = [conll.read_tagged(side, name) if kind == "conll" else side for side in sides]
-        sources, references = (parsed(kind, side, str) for side in items)
-        targets = [reference.text for reference in references]
-        with unpacked(data, ()) as files:
-            write_text(files.source, "\n".join(sides[0]) + "\n")
-            write_text(files.target, "\n".join(targets) + "\n")
-            figures = ours(files, kind, data / "projection" / paths[1], language)
-            tokenisers = Preparation(True, ("en", language), best_tokenizer()).tokenisers
-            peer = by_eflomal(pairs_of(kind, sources, targets, tokenisers), references, files)
-        print_row(name, *figures, peer)
-    print_header("spans drawn from the open gold: F1", "`encoder=minilm`", "no encoder")
-    for text in open_sets(data)[:3]:
-        with unpacked(data, ()) as files:
-            records = zip(*drawn_spans(text.part(slice(DRAWN_PAIRS))), strict=True)
-            for path, side in zip((files.source, files.target), records, strict=True):
-                write_text(path, "".join(json.dumps(record) + "\n" for record in side))
-            print_row(f"en-{text.language}", *ours(files, "spans", files.target, text.language))
+        pairs, references = task(data / "projection", kind, paths, language)
+        for encoder in ("minilm", None):
+            likely, final = our_links(pairs, encoder)
+            ways = (likely, by_placer), (final, by_smallest_span)
+            figures = (f"{figure(pairs, references, *way):.1f}" for way in ways)
+            print_row(name, f"`encoder={encoder or 'none'}`", *figures)
+        choices = eflomals_links(pairs, data)
+        best = (
+            max(figure(pairs, references, links, place) for links in choices)
+            for place in (by_placer, by_smallest_span)
+        )
+        print_row(name, "eflomal", *(f"{each:.1f}" for each in best))
 
 
 if __name__ == "__main__":

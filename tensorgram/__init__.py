@@ -10,6 +10,8 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from tensorgram.aligner import Aligner as Aligner
     from tensorgram.aligner import DictionaryEntry as DictionaryEntry
+    from tensorgram.aligning.projecting import ProjectedFile as ProjectedFile
+    from tensorgram.aligning.projecting import project_file as project_file
     from tensorgram.alignments.alignment import Alignment as Alignment
     from tensorgram.alignments.carrying import Retokenized as Retokenized
     from tensorgram.alignments.carrying import retokenize as retokenize
@@ -20,6 +22,9 @@ if _typing.TYPE_CHECKING:
     from tensorgram.alignments.moses_export import write_moses as write_moses
     from tensorgram.alignments.scoring import Score as Score
     from tensorgram.alignments.scoring import score as score
+    from tensorgram.alignments.shortlist import ShortlistEntry as ShortlistEntry
+    from tensorgram.alignments.shortlist import shortlist as shortlist
+    from tensorgram.alignments.symmetrizing import symmetrize as symmetrize
     from tensorgram.charts.distributions import SBITG as SBITG
     from tensorgram.charts.distributions import SBLTG as SBLTG
     from tensorgram.corpus.parallel_text import ParallelText as ParallelText
@@ -33,11 +38,14 @@ __version__ = "0.1.0"
 #: Each name is imported on its first use, so that the command line starts without torch.
 _EXPORTS = {
     "aligner": ("Aligner", "DictionaryEntry"),
+    "aligning.projecting": ("ProjectedFile", "project_file"),
     "alignments.alignment": ("Alignment",),
     "alignments.carrying": ("Retokenized", "retokenize"),
     "alignments.formats": ("LinkReader", "MarkedLinks", "read_links"),
     "alignments.moses_export": ("MosesFiles", "write_moses"),
     "alignments.scoring": ("Score", "score"),
+    "alignments.shortlist": ("ShortlistEntry", "shortlist"),
+    "alignments.symmetrizing": ("symmetrize",),
     "charts.distributions": ("SBITG", "SBLTG"),
     "corpus.parallel_text": ("ParallelText", "read_bitext"),
     "errors": ("TensorgramError",),

@@ -20,6 +20,7 @@ from tensorgram.alignments.alignment import Alignment, alignments_of
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.corpus.corpus import Corpus, Sentence
 from tensorgram.corpus.given import items_of
+from tensorgram.corpus.inline.placeholders import Placeholders
 from tensorgram.corpus.parallel_text import FilePath, ParallelText
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.errors import TensorgramError
@@ -27,7 +28,7 @@ from tensorgram.estimators.model import Model
 from tensorgram.ledger import remove_working_files
 from tensorgram.progress import SILENT
 from tensorgram.projection.marks import Projection
-from tensorgram.projection.projecting import Pair, pairs_of, parsed
+from tensorgram.projection.projecting import Pair, Pairing
 from tensorgram.settings import Settings
 from tensorgram.training.checkpoint import checkpoint_folder
 
@@ -319,11 +320,13 @@ class Aligner:
         annotations: Literal["markup", "conll", "spans"] = "markup",
         languages: Languages | None = None,
         max_length: int = _MAX_LENGTH,
+        placeholders: str | None = None,
     ) -> list[Projection]:
         """Carry each source's annotations to its translation.
 
         Each result has the target's `text`, which holds the tags under `markup`; the `spans`, with
-        their offsets and confidence; and under `conll` the target tokens' `tags`.
+        their offsets and confidence; and under `conll` the target tokens' `tags`. A pair that is
+        too long or malformed has no spans, and `skipped` says why.
 
         Args:
             source: Strings with inline tags under `markup`, lists of (token, BIO tag) under
@@ -331,7 +334,8 @@ class Aligner:
             target: The plain translations; under `conll`, their tokens.
             annotations: Which of the three.
             languages: The tokeniser's, where the model names none.
-            max_length: A pair with more tokens on a side gets no links.
+            max_length: A pair with more tokens on a side is skipped.
+            placeholders: A regular expression for placeholders beyond the usual forms.
 
         >>> print(aligner.project(["le <b>chat</b>"], ["the cat"])[0])
         the <b>cat</b>
@@ -343,9 +347,12 @@ class Aligner:
             preparation = (
                 text_of((), tokenize=True, languages=languages).preparation(None) or preparation
             )
-        sources = parsed(annotations, items_of(source, "source"), lambda k: f"source[{k}]")
-        targets = list(items_of(target, "target"))
-        pairs = pairs_of(annotations, sources, targets, preparation.for_projection.tokenisers)
+        tokenisers, own = (
+            preparation.for_projection.tokenisers,
+            Placeholders.with_pattern(placeholders),
+        )
+        sides = list(items_of(source, "source")), list(items_of(target, "target"))
+        pairs = Pairing(annotations, tokenisers, max_length, own).pairs(*sides)
         text = text_of(((p.tokens(0), p.tokens(1)) for p in pairs), max_length=max_length)
         return list(map(Pair.project, pairs, likely_links(text, self._ready, {}, Context())))
 

@@ -1,15 +1,17 @@
 """Each recipe runs from its data to weights that load, here on a few demo pairs."""
 
+import json
 from dataclasses import replace
 
 import pytest
 
 from benchmarks.corpora import TuningSet
-from recipes import fit_network, fit_scorer
+from recipes import fit_network, fit_placer, fit_scorer
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.demo import generate
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.linking.linking import read_linking, shipped_linking
+from tensorgram.projection.candidates import shipped_weights
 from tensorgram.storage import read_stored
 
 
@@ -42,3 +44,19 @@ def test_a_recipe_writes_weights_like_the_shipped_ones(
     assert fitted.stored()[0] == shipped.stored()[0]  # the same inputs, layers and thresholds
     assert all(weight.isfinite().all() for weight in fitted.scorer.parameters())
     assert "sv, left out" in capsys.readouterr().out
+
+
+def test_the_placers_recipe_learns_that_a_span_holds_its_own_links(tmp_path, monkeypatch):
+    small = {
+        "open_sets": lambda data: [demo_set("ja", 0), demo_set("sv", 1)],
+        "tuning_sets": lambda data: [demo_set("es", 2)],
+        "PAIRS": {"ja": (16, 0), "sv": (16, 16)},
+        "ENCODERS": (None,),
+    }
+    for key, value in small.items():
+        monkeypatch.setattr(fit_placer, key, value)
+    monkeypatch.setattr("recipes.drawn_spans._FUNCTION_WORDS", 2)
+    fit_placer.main(tmp_path, tmp_path / "placer.json")
+    weights = json.loads((tmp_path / "placer.json").read_text())
+    assert weights.keys() == shipped_weights().keys()
+    assert weights["source words covered"] > 0 > weights["foreign links"]

@@ -48,9 +48,4 @@ def likely_links(text: Text, model: Any, options: Options, context: Context) -> 
     except NothingToLearn as error:
         assert error.corpus is not None
         corpus, blocks = error.corpus, iter(())
-    if corpus.skipped:
-        line, reason = corpus.skipped[0]
-        context.progress.note(
-            f"{len(corpus.skipped):,} pairs get no links (pair {line + 1}: {reason})."
-        )
     return links_by_line(corpus, blocks)

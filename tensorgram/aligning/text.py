@@ -10,7 +10,7 @@ from tensorgram.alignments.gold import GoldKeys, settled_gold
 from tensorgram.corpus.corpus import Corpus, Sentence
 from tensorgram.corpus.given import sentence_pairs
 from tensorgram.corpus.languages import tagged_language
-from tensorgram.corpus.load import demo_gold, load_corpus, warn_if_unsegmented
+from tensorgram.corpus.load import demo_gold, load_corpus, spooled_corpus, warn_if_unsegmented
 from tensorgram.corpus.parallel_text import ParallelText, settings_of
 from tensorgram.corpus.preparation import Preparation, best_tokenizer, chosen_preparation
 from tensorgram.corpus.sentences import corpus_from_sentences
@@ -61,7 +61,9 @@ class Text:
                 for new, old in zip(named or (None, None), trained.languages or (), strict=True)
             )
             tokenizer = trained.tokenizer if trained.languages else best_tokenizer()
-            found = Preparation(data.lowercase, (source, target), data.tokenizer or tokenizer)
+            found = Preparation(
+                data.lowercase, (source, target), data.tokenizer or tokenizer, trained.revision
+            )
             return trained if found == trained else found  # the model's has its tokenisers ready
         if self.sentences is None:
             return None
@@ -72,6 +74,12 @@ class Text:
     ) -> tuple[Corpus, list[MarkedLinks]]:
         """Return the corpus, prepared like `model`'s, and any gold links of its first lines."""
         data, progress, keep_case = self.data, context.progress, bool(settings.encoder)
+        if self.sentences is not None and not self.keeps_lines:
+            preparation = self.preparation(model) or Preparation()
+            spooled = spooled_corpus(
+                self.sentences, data.max_length, preparation, context.scratch, keep_case
+            )
+            return spooled, []
         if self.sentences is not None:
             corpus = corpus_from_sentences(
                 self.sentences,

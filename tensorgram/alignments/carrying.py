@@ -57,6 +57,7 @@ def retokenize(
     *,
     new_source: Iterable[Sentence] | None = None,
     new_target: Iterable[Sentence] | None = None,
+    one_source: bool = False,
 ) -> Iterator[Retokenized]:
     """Carry links to another tokenisation of the same text, reading a block of pairs at a time.
 
@@ -65,6 +66,7 @@ def retokenize(
         source, target: The tokens that the links refer to, as strings or lists. None takes them
             from the `Alignment`s.
         new_source, new_target: The new tokens, such as subwords. None keeps that side.
+        one_source: Link each new target token to one source token, not to all that it could be.
 
     >>> pieces = [["▁the", "▁light", "house"]]
     >>> print(*retokenize(["0-0 1-1"], ["the lighthouse"], ["le phare"], new_source=pieces))
@@ -82,18 +84,22 @@ def retokenize(
         if side is not None:
             streams[name] = _token_lines(items_of(side, name), name)
     new = (f"new_{name}" if f"new_{name}" in streams else name for name in ("source", "target"))
-    return _results(_blocks(streams, Inputs("links", "source", "target", *new), SILENT))
+    return _results(_blocks(streams, Inputs("links", "source", "target", *new), one_source, SILENT))
 
 
 def retokenize_files(
-    paths: Inputs, result: BinaryIO, skipped: BinaryIO, progress: Progress = SILENT
+    paths: Inputs,
+    result: BinaryIO,
+    skipped: BinaryIO,
+    one_source: bool,
+    progress: Progress = SILENT,
 ) -> tuple[int, int]:
     """Write the new links and the table of skipped lines. Return how many lines each concerns."""
     streams = {path: _file_lines(TextFile(path, None, progress)) for path in dict.fromkeys(paths)}
     lines = left_empty = 0
     skipped.write(b"line\treason\n")
     with progress.task("Carrying", None, "line") as advance:
-        for first, size, text, problems in _blocks(streams, paths, progress):
+        for first, size, text, problems in _blocks(streams, paths, one_source, progress):
             result.write(text)
             skipped.writelines(f"{first + k + 1}\t{why}\n".encode() for k, why in problems.items())
             lines, left_empty = lines + size, left_empty + len(problems)
@@ -104,13 +110,13 @@ def retokenize_files(
 
 
 def _blocks(
-    streams: Mapping[str, Iterator[bytes]], names: Inputs, progress: Progress
+    streams: Mapping[str, Iterator[bytes]], names: Inputs, one_source: bool, progress: Progress
 ) -> Iterator[_Block]:
     done = skipped = 0
     while block := _next_lines(streams, done):
         links, *sides = (block[name] for name in names)
         try:
-            text, problems = retokenized(links, sides[:2], sides[2:])
+            text, problems = retokenized(links, sides[:2], sides[2:], one_source)
         except BadLink as error:
             raise TensorgramError(
                 f"{names.links}, line {done + error.args[0] + 1:,}: {error.args[1]}. Links are "

@@ -3,7 +3,7 @@
 Two new tokens are linked if they share letters with two old tokens that are.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from tensorgram.alignments.formats import parse_link
 from tensorgram.alignments.lines import link_lines
-from tensorgram.alignments.subwords import letters, matched
+from tensorgram.alignments.subwords import is_special, letters, matched
 from tensorgram.corpus.vocabulary import Vocabulary
 
 Ints = NDArray[np.int64]
 LONGEST_LINE = 4095  # tokens
 _BITS = 12  # of a position
-_MOST_LINKS = 1 << 22  # made at once
+_MOST_LINKS, _MOST_IN_A_LINE = 1 << 21, 1 << 16  # made at once, and for one pair
 DIFFERENT = "the two tokenisations of the {} are not the same text"
 TOO_LONG = f"a side has over {LONGEST_LINE:,} tokens, or the line as many links or over 1 MiB"
+TOO_MANY = f"the new tokens would have over {_MOST_IN_A_LINE:,} links"
 
 
 class BadLink(Exception):
@@ -56,9 +57,15 @@ class Lines(NamedTuple):
 
 
 def retokenized(
-    links: Sequence[bytes], old: Sequence[Sequence[bytes]], new: Sequence[Sequence[bytes]]
+    links: Sequence[bytes],
+    old: Sequence[Sequence[bytes]],
+    new: Sequence[Sequence[bytes]],
+    one_source: bool = False,
 ) -> tuple[bytes, dict[int, str]]:
-    """The lines of new links, and why some are empty. `old` and `new` hold both sides' lines."""
+    """Return the lines of new links, and why some are empty.
+
+    `old` and `new` hold both sides' lines. `one_source` leaves each target token one link.
+    """
     given, problems = Lines.of(links), dict[int, str]()
     owners, positions = given.owners, _positions(given)
     sides = [(Lines.of(one), Lines.of(other)) for one, other in zip(old, new, strict=True)]
@@ -79,12 +86,17 @@ def retokenized(
         link, pair = "{}-{}".format(*positions[k]), "{} and {}".format(*lengths[k])
         raise BadLink(int(owners[k]), f"link {link} is outside a pair of {pair} tokens")
     source, target = (images[k][sides[k][0].offsets[owners] + positions[:, k]] for k in (0, 1))
-    cells = np.concatenate([np.empty(0, np.int64), *_products(owners, source, target)])
-    cells.sort()
-    cells = cells[np.diff(cells, prepend=-1) > 0]
-    pairs = np.stack([cells >> _BITS & LONGEST_LINE, cells & LONGEST_LINE], axis=1)
-    counts = np.bincount(cells >> 2 * _BITS, minlength=len(links))
-    return bytes(link_lines(pairs.astype(np.int32), counts)), dict(sorted(problems.items()))
+    sizes = np.bincount(owners, np.diff(source)[:, 0] * np.diff(target)[:, 0], len(links))
+    problems |= dict.fromkeys(np.flatnonzero(sizes > _MOST_IN_A_LINE).tolist(), TOO_MANY)
+    kept, texts = sizes[owners] <= _MOST_IN_A_LINE, []
+    parts = np.where(sizes > _MOST_IN_A_LINE, 0, sizes).cumsum() // _MOST_LINKS
+    for part in np.unique(parts):
+        lines, own = np.flatnonzero(parts == part), kept & (parts[owners] == part)
+        cells = _cells(owners[own] - lines[0], source[own], target[own], one_source)
+        pairs = np.stack([cells >> _BITS & LONGEST_LINE, cells & LONGEST_LINE], axis=1)
+        counts = np.bincount(cells >> 2 * _BITS, minlength=len(lines))
+        texts.append(link_lines(pairs.astype(np.int32), counts))
+    return b"".join(texts), dict(sorted(problems.items()))
 
 
 def _positions(links: Lines) -> Ints:
@@ -96,15 +108,22 @@ def _positions(links: Lines) -> Ints:
     return np.array(found, np.int64).reshape(-1, 2)[links.ids]
 
 
-def _products(owners: Ints, source: Ints, target: Ints) -> Iterator[Ints]:
-    """Every cell of each link's two ranges, as line, source and target in one number."""
+def _cells(owners: Ints, source: Ints, target: Ints, one_source: bool) -> Ints:
+    """Return every cell of each link's two ranges, sorted, as line, source and target in one."""
     rows = source[:, 1] - source[:, 0]
     starts = np.repeat(owners << _BITS, rows) + _ranges(source[:, 0], rows) << _BITS
     columns = np.repeat(target[:, 1] - target[:, 0], rows)
-    starts += np.repeat(target[:, 0], rows)
-    cuts = np.searchsorted(columns.cumsum(), np.arange(_MOST_LINKS, columns.sum(), _MOST_LINKS))
-    for own, sizes in zip(np.split(starts, cuts), np.split(columns, cuts), strict=True):
-        yield np.unique(_ranges(own, sizes)) if len(cuts) else _ranges(own, sizes)
+    cells = _ranges(starts + np.repeat(target[:, 0], rows), columns)
+    if not one_source:
+        cells.sort()
+        return cells[np.diff(cells, prepend=-1) > 0]
+    # A piece that stands a third into its word takes the source piece a third into its own.
+    shares = (_ranges(np.zeros_like(columns), columns) + 0.5) / np.repeat(columns, columns)
+    cells, first = np.unique(cells, return_index=True)
+    pieces = cells & ~(LONGEST_LINE << _BITS)
+    order = np.argsort(pieces, kind="stable")
+    _, starts, counts = np.unique(pieces[order], return_index=True, return_counts=True)
+    return np.sort(cells[order[starts + (shares[first[order[starts]]] * counts).astype(np.int64)]])
 
 
 def _images(old: Lines, new: Lines, is_same: NDArray[np.bool_]) -> tuple[Ints, list[int]]:
@@ -113,6 +132,7 @@ def _images(old: Lines, new: Lines, is_same: NDArray[np.bool_]) -> tuple[Ints, l
     first = np.searchsorted(other.stops, one.starts, "right")
     images = np.stack([first, np.searchsorted(other.starts, one.stops)], axis=1)
     images -= new.offsets[owners, None]
+    images[one.starts == one.stops] = 0
     if is_same.any():  # even tokens without letters map to themselves
         own = np.flatnonzero(is_same[owners])
         images[own] = (own - old.offsets[owners[own]])[:, None] + np.arange(2)
@@ -141,8 +161,9 @@ class _Letters:
         self._ends: list[int] = ends.tolist()
         # A token without letters, such as a lone ▁, belongs to the next letter, or the last.
         starts = np.minimum(places[:-1], ends[owners + 1] - 1).clip(ends[owners]) - ends[owners]
-        self.starts = owners << 32 | starts
-        self.stops = self.starts + np.maximum(sizes, 1)
+        specials = np.array(list(map(is_special, lines.words)), bool)[lines.ids]
+        self.starts = owners << 32 | np.where(specials, places[:-1] - ends[owners], starts)
+        self.stops = self.starts + np.where(specials, 0, np.maximum(sizes, 1))
 
     def line(self, line: int) -> bytes:
         return self._text[self._ends[line] : self._ends[line + 1]]

@@ -1,9 +1,10 @@
 """Find two tokenisations of one text in each other, whatever marks their subwords carry."""
 
+import codecs
 import re
 import unicodedata
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate, groupby, pairwise, product
 
@@ -11,14 +12,33 @@ from tensorgram.alignments.moses import unescape
 
 Range = tuple[int, int]
 _BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
-_UNKNOWN = ("[UNK]", "<unk>")
-#: How each kind of tokenisation marks a token: not at all, SentencePiece, BPE and WordPiece.
+_UNKNOWN = ("[UNK]", "<unk>", "<UNK>", "⁇")
+#: What a model puts around a sentence: its bounds, padding, and the name of a language.
+_SPECIAL = re.compile(
+    r"\[(?:CLS|SEP|PAD)\]|</?s>|<(?:pad|bos|eos|cls|sep)>|<\|\w+\|>"
+    r"|__[\w-]{2,10}__|>>[\w-]{2,10}<<|<2[\w-]{2,10}>|[a-z]{3}_[A-Z][a-z]{3}|[a-z]{2}_[A-Z]{2}"
+)
+_OPENNMT_MARK = re.compile(r"￭|｟mrk_\w+｠|％0020|％00A0")
+#: How each kind of tokenisation marks a token: not at all, SentencePiece, BPE, WordPiece, BPE
+#: with marked ends of words, and OpenNMT.
 _UNMARKED: tuple[Callable[[str], str], ...] = (
     lambda token: token,
     lambda token: token.replace("▁", ""),
     lambda token: token.removesuffix("@@"),
     lambda token: token.removeprefix("##") or token,
+    lambda token: token.removesuffix("</w>"),
+    lambda token: _OPENNMT_MARK.sub("", token),
 )
+#: Byte-level BPE shows a printable byte as its Latin-1 character, and the others from U+0100 on.
+_PRINTABLE = [*range(33, 127), *range(161, 173), *range(174, 256)]
+_BYTE_OF = {chr(byte): byte for byte in _PRINTABLE} | {
+    chr(256 + k): byte for k, byte in enumerate(sorted(set(range(256)) - set(_PRINTABLE)))
+}
+
+
+def is_special(token: str) -> bool:
+    """Whether it stands for no text, and so takes no link."""
+    return bool(_SPECIAL.fullmatch(token))
 
 
 @lru_cache(maxsize=1 << 17)
@@ -26,6 +46,9 @@ def letters(token: str) -> bytes:
     """What the token stands for, on the guess that all which looks like a mark is one."""
     if byte := _BYTE.fullmatch(token):
         return bytes.fromhex(byte[1]).lower().strip()
+    if is_special(token):
+        return b""
+    token = token.removeprefix("Ġ")
     for unmarked in _UNMARKED:
         token = unmarked(token)
     return _folded(token).encode()
@@ -41,26 +64,50 @@ def matched(old: list[str], new: list[str]) -> list[Range] | None:
 
     This is for the lines that `letters` cannot settle, and tries each reading of the marks.
     """
-    for is_loose in (False, True):
-        olds, news = (list(dict.fromkeys(_readings(tokens, is_loose))) for tokens in (old, new))
+    for bounds in dict.fromkeys([(_inner(old), _inner(new)), (range(len(old)), range(len(new)))]):
+        sides = [
+            tokens[own.start : own.stop] for tokens, own in zip((old, new), bounds, strict=True)
+        ]
+        if (found := _matched(*sides)) is not None:
+            moved = [(start + bounds[1].start, stop + bounds[1].start) for start, stop in found]
+            return [(0, 0)] * bounds[0].start + moved + [(0, 0)] * (len(old) - bounds[0].stop)
+    return None
+
+
+def _inner(tokens: list[str]) -> range:
+    """Return the tokens between the special ones at the two ends."""
+    ordinary = [k for k, token in enumerate(tokens) if not is_special(token)]
+    return range(ordinary[0], ordinary[-1] + 1) if ordinary else range(0)
+
+
+def _matched(old: list[str], new: list[str]) -> list[Range] | None:
+    unmarked = [list(dict.fromkeys(_unmarked(tokens))) for tokens in (old, new)]
+    for has_unknown, is_loose in ((False, False), (True, False), (True, True)):
+        olds, news = ([_reading(each, has_unknown, is_loose) for each in side] for side in unmarked)
         for one, other in product(olds, news):
             if spans := _side_by_side(one, other):
                 return [_touching(span, spans[1]) for span in spans[0]]
     return None
 
 
-def _readings(tokens: list[str], is_loose: bool) -> Iterator[tuple[str | None, ...]]:
-    """None stands for an unknown piece. A loose reading lacks accents, controls and escapes."""
+def _unmarked(tokens: list[str]) -> Iterator[tuple[str, ...]]:
     for unmarked in _UNMARKED:
-        pieces = list(map(unmarked, tokens) if unmarked is not _UNMARKED[1] else _decoded(tokens))
-        if is_loose:
-            pieces = list(map(unescape, pieces))
-            pieces = ["-" if piece == "@-@" else _without_accents(piece) for piece in pieces]
-        yield tuple(None if is_loose and p in _UNKNOWN else _folded(p) for p in pieces)
+        yield tuple(map(unmarked, tokens) if unmarked is not _UNMARKED[1] else _decoded(tokens))
+    if all(character in _BYTE_OF for token in tokens for character in token):
+        decoder = codecs.getincrementaldecoder("utf-8")("ignore")
+        spelled = (bytes(map(_BYTE_OF.__getitem__, token.removesuffix("</w>"))) for token in tokens)
+        yield tuple(map(decoder.decode, spelled))
+
+
+def _reading(pieces: Sequence[str], has_unknown: bool, is_loose: bool) -> tuple[str | None, ...]:
+    """None stands for an unknown piece. A loose reading lacks accents, controls and escapes."""
+    if is_loose:
+        pieces = ["-" if p == "@-@" else _without_accents(unescape(p)) for p in pieces]
+    return tuple(None if has_unknown and p in _UNKNOWN else _folded(p) for p in pieces)
 
 
 def _without_accents(piece: str) -> str:
-    parts = unicodedata.normalize("NFKD", piece)
+    parts = unicodedata.normalize("NFKD", piece) if piece not in _UNKNOWN else piece
     return "".join(c for c in parts if unicodedata.category(c) not in ("Mn", "Cc", "Cf"))
 
 
@@ -90,7 +137,9 @@ def _side_by_side(
             following = "".join(filter(None, runs[number + 1] if number + 1 < len(runs) else []))
             is_last = number + 2 >= len(runs)
             stop = len(text) - len(following) if is_last else text.find(following, done + 1)
-            if stop <= done:
+            if stop < done and text.startswith(following, done):
+                stop = done  # it stands for a sign that this reading drops
+            if stop < done:
                 return None
             spans += [(done, stop)] * len(run)
         elif text.startswith("".join(filter(None, run)), done):

@@ -82,6 +82,7 @@ COMMANDS = {
             "tensorgram.cli.project_config:ProjectConfig",
             "tensorgram.cli.project",
             examples=(
+                "data.bitext=job.xlf encoder=minilm output=done.xlf",
                 "annotations=markup encoder=minilm data.source=tagged.en data.target=plain.de",
                 "annotations=conll model=run/model data.source=en.conll data.target=plain.de",
             ),
@@ -90,12 +91,26 @@ COMMANDS = {
         Command(
             "retokenize",
             "Carry links to another tokenisation of the same text, such as subwords.",
-            "tensorgram.cli.project_config:RetokenizeConfig",
+            "tensorgram.cli.pipeline_config:RetokenizeConfig",
             "tensorgram.cli.retokenize",
             examples=(
                 "links=run/alignments.txt source=a.fr target=a.en "
                 "new.source=a.sp.fr new.target=a.sp.en",
             ),
+        ),
+        Command(
+            "symmetrize",
+            "Join the two directions of a one-way aligner's links, or swap their sides.",
+            "tensorgram.cli.pipeline_config:SymmetrizeConfig",
+            "tensorgram.cli.symmetrize",
+            examples=("links=forward reverse=reverse output=-", "links=a.links swap=true output=-"),
+        ),
+        Command(
+            "shortlist",
+            "Write a lexical shortlist for Marian from linked tokens.",
+            "tensorgram.cli.pipeline_config:ShortlistConfig",
+            "tensorgram.cli.shortlist",
+            examples=("links=a.sp.links source=a.sp.fr target=a.sp.en output=lex.s2t.gz",),
         ),
         Command(
             "view",

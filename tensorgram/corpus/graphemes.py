@@ -15,13 +15,18 @@ _ENTITY = r"&(?:[A-Za-z][A-Za-z0-9]{1,30}|#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6})(?=;
 #: signs that stack Khmer's and Burmese's consonants.
 _JOINER = r"[\u200c\u200d\u2060\xad\u180e\u17d2\u1039]"
 _JOINED = rf"(?:(?<=\S)(?={_JOINER})\X|(?<={_JOINER})(?=\S)(?:{_ENTITY}|\X))*"
-_UNIT = regex.compile(rf"(?:{_ENTITY}|\X){_JOINED}")
+#: By the revision of the rules. Unicode lets some vowel signs of Burmese start a grapheme.
+_UNITS = {
+    1: regex.compile(rf"(?:{_ENTITY}|\X){_JOINED}"),
+    2: regex.compile(rf"(?:{_ENTITY}|\X){_JOINED}(?:(?<=\S)(?=\p{{M}})\X{_JOINED})*"),
+}
+REVISION = max(_UNITS)
 _LETTER, _SIGN = "ǂ", "#"  # a letter without case, and a sign, that Moses knows
 _INSIDE_WORDS = "·׳״"  # Catalan's middle dot, and Hebrew's geresh and gershayim
 
 
-def units(text: str) -> list[str]:
-    return _UNIT.findall(text)
+def units(text: str, revision: int = REVISION) -> list[str]:
+    return _UNITS[revision].findall(text)
 
 
 def masked(units: list[str], letters: Container[str]) -> str:

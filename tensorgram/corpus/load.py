@@ -1,25 +1,33 @@
 """Load the corpus that the settings describe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
+import regex
+
 from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.building import SideReader, build_corpus
-from tensorgram.corpus.corpus import Corpus
+from tensorgram.corpus.corpus import Corpus, Sentence
 from tensorgram.corpus.demo import generate
-from tensorgram.corpus.formats.pairs import Bitext
+from tensorgram.corpus.formats.pairs import Bitext, as_line
 from tensorgram.corpus.formats.sniffing import plain_blocks
 from tensorgram.corpus.opening import Part, open_text
 from tensorgram.corpus.preparation import Preparation, chosen_preparation
 from tensorgram.corpus.segmenting import unsegmented_side
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.corpus.settings import DataSettings
+from tensorgram.corpus.spans import tokens_of
 from tensorgram.corpus.text import TextFile, line_text
+from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
+
+_NO_BREAK = str.maketrans(" \t\r\n", "\xa0" * 4)
+#: A word with a comma or the like on it, or the sentence's last word with its full stop.
+_GLUED = regex.compile(r"(?<!\S)[\p{L}\p{M}]{2,}(?:[,?!،؟।] |\. $)")
 
 
 def load_corpus(
@@ -63,7 +71,49 @@ def load_corpus(
     )
     corpus = _not_empty(corpus, " and ".join(file.name for file in text.parts[0].files))
     warn_if_unsegmented(corpus, progress)
+    _warn_if_raw(corpus, progress)
     return corpus
+
+
+def spooled_corpus(
+    pairs: Iterable[tuple[Sentence, Sentence]],
+    max_length: int,
+    preparation: Preparation,
+    scratch: Path | None,
+    keep_case: bool,
+) -> Corpus:
+    """Number sentences as they come, and keep only the numbers. No pair need be kept."""
+
+    def line(sentence: Sentence, tokeniser: Tokeniser | None) -> bytes:
+        tokens = tokens_of(sentence, tokeniser) if isinstance(sentence, str) else sentence
+        return as_line(" ".join(token.translate(_NO_BREAK) for token in tokens))
+
+    tokenisers = preparation.tokenisers
+    lines = ((line(one, tokenisers[0]), line(other, tokenisers[1])) for one, other in pairs)
+    with ExitStack() as stack:
+        readers = [
+            stack.enter_context(closing(SideReader(max_length, scratch, None, False)))
+            for _ in tokenisers
+        ]
+        for _ in _read_both(Bitext(lines), readers):
+            pass
+        corpus = build_corpus(readers, preparation.lowercase, False, scratch, keep_case)
+    return replace(corpus, preparation=preparation)
+
+
+def _warn_if_raw(corpus: Corpus, progress: Progress) -> None:
+    """Tokenised text has the odd word with a full stop, but not in most of its sentences."""
+    sample = range(0 if corpus.preparation.languages else min(len(corpus), 200))
+    for side in (corpus.source, corpus.target):
+        sentences = [(*side.sentence(pair), "") for pair in sample]
+        glued = [found[0] for words in sentences if (found := _GLUED.search(" ".join(words)))]
+        loose = sum(bool({".", ",", "?", "!"}.intersection(words)) for words in sentences)
+        if len(glued) > 2 * loose and 5 * len(glued) >= len(sample):
+            progress.warn(
+                f"The text seems to be raw, so that {glued[0].strip()[:40]} is one token, which "
+                "gives poorer links. Add `tokenize=True`."
+            )
+            return
 
 
 def warn_if_unsegmented(corpus: Corpus, progress: Progress) -> None:

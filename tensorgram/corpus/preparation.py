@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from tensorgram.corpus import segmenting
+from tensorgram.corpus.graphemes import REVISION
 from tensorgram.corpus.settings import TOKENIZERS, DataSettings
 from tensorgram.corpus.tokenising import Tokeniser, has_abbreviations
 from tensorgram.errors import TensorgramError
@@ -17,12 +18,16 @@ class Preparation:
     lowercase: bool = False
     languages: tuple[str, str] | None = None  # whose rules tokenise each side; None if tokenised
     tokenizer: str = "moses"  # as in all that was stored without one
+    revision: int = REVISION  # of the rules of `words` and `graphemes`
 
     @cached_property
     def tokenisers(self) -> Sequence[Tokeniser | None]:
         if self.languages is None:
             return None, None
-        return [Tokeniser(language, rules=self.tokenizer) for language in self.languages]
+        return [
+            Tokeniser(language, rules=self.tokenizer, revision=self.revision)
+            for language in self.languages
+        ]
 
     @cached_property
     def for_projection(self) -> "Preparation":
@@ -36,8 +41,15 @@ class Preparation:
         return Preparation, (self.lowercase, self.languages, self.tokenizer)
 
     def record(self) -> dict[str, Any]:
-        record = {"lowercase": self.lowercase, "languages": self.languages and [*self.languages]}
-        return record | {"tokenizer": self.tokenizer} if self.languages else record
+        record: dict[str, Any] = {
+            "lowercase": self.lowercase,
+            "languages": self.languages and [*self.languages],
+        }
+        if self.languages:
+            record["tokenizer"] = self.tokenizer
+            if self.tokenizer != "moses" and self.revision > 1:
+                record["revision"] = self.revision
+        return record
 
     @classmethod
     def stored_in(cls, record: dict[str, Any]) -> "Preparation":
@@ -46,11 +58,14 @@ class Preparation:
             record.get("lowercase", False),
             record.get("tokenizer", cls.tokenizer),
         )
+        revision = record.get("revision", REVISION if tokenizer == "moses" else 1)
         match lowercase, record.get("languages"):
             case bool(), None if tokenizer in TOKENIZERS:
                 return cls(lowercase)
-            case bool(), [str() as source, str() as target] if tokenizer in TOKENIZERS:
-                return cls(lowercase, (source, target), tokenizer)
+            case bool(), [str() as source, str() as target] if (
+                tokenizer in TOKENIZERS and revision in range(1, REVISION + 1)
+            ):
+                return cls(lowercase, (source, target), tokenizer, revision)
         raise ValueError("it does not say how to prepare text")
 
 

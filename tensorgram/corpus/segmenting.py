@@ -5,7 +5,7 @@ from itertools import accumulate, groupby
 
 import regex
 
-from tensorgram.corpus.graphemes import units
+from tensorgram.corpus.graphemes import REVISION, units
 from tensorgram.errors import TensorgramError
 
 INSTALL = 'pip install ".[segment]"'
@@ -23,11 +23,11 @@ def has_dictionary() -> bool:
     return find_spec("icu4py") is not None
 
 
-def segmented(line: str, by_dictionary: bool) -> str:
+def segmented(line: str, by_dictionary: bool, revision: int = REVISION) -> str:
     """A line whose words have spaces between them already keeps those words."""
     if not _UNSPACED.search(line):
         return line
-    runs = [(unspaced, list(run)) for unspaced, run in groupby(units(line), _is_unspaced)]
+    runs = [(unspaced, list(run)) for unspaced, run in groupby(units(line, revision), is_unspaced)]
     words = [run for unspaced, run in runs if unspaced]
     gaps = sum(not unspaced and "".join(run).isspace() for unspaced, run in runs[1:-1])
     is_spaced = 2 * gaps >= len(words) > 1 and _mean_size(words) <= _USUAL_WORD
@@ -40,7 +40,7 @@ def segmented(line: str, by_dictionary: bool) -> str:
     return " ".join(pieces)
 
 
-def _is_unspaced(unit: str) -> bool:
+def is_unspaced(unit: str) -> bool:
     return unit > "\u0e00" and _UNSPACED.match(unit) is not None
 
 

@@ -4,7 +4,7 @@ Its rules look beyond a word only after a full stop, which stays attached before
 sometimes a digit, and at the ends of the line. So a word is tokenised between stand-ins for its
 neighbours, and the result is remembered.
 
-Models name their rules, so what an existing name does may never change.
+Models name their rules and a revision of them, so what an existing pair does may never change.
 """
 
 import re
@@ -32,12 +32,16 @@ class Tokeniser(dict[str, str]):
     """
 
     def __init__(
-        self, language: str, max_length: int = LONGEST_SENTENCE, rules: str = "moses"
+        self,
+        language: str,
+        max_length: int = LONGEST_SENTENCE,
+        rules: str = "moses",
+        revision: int = graphemes.REVISION,
     ) -> None:
         from sacremoses import MosesTokenizer
 
         self.moses = MosesTokenizer(language)
-        self.max_length, self.rules = max_length, rules
+        self.max_length, self.rules, self._revision = max_length, rules, revision
         self._letters = frozenset(self.moses.IsAlpha)
         self._abbreviations = frozenset(self.moses.NONBREAKING_PREFIXES)
 
@@ -57,7 +61,7 @@ class Tokeniser(dict[str, str]):
             line = CONTROLS.sub("", line)
         elif not (line.isascii() and line.isprintable()):
             line = unicodedata.normalize("NFC", graphemes.INVISIBLE.sub(" ", line))
-            line = segmented(line, by_dictionary=self.rules == "words")
+            line = segmented(line, self.rules == "words", self._revision)
         words = line.split()
         if not words:
             return ""
@@ -97,7 +101,7 @@ class Tokeniser(dict[str, str]):
 
     def _cut(self, word: str, by_moses: Callable[[str], list[str]]) -> list[str]:
         """Moses sees one character for each unit, so it cannot cut inside one."""
-        units = graphemes.units(word)
+        units = graphemes.units(word, self._revision)
         found = by_moses(graphemes.masked(units, self._letters))
         cuts = [0, *accumulate(map(len, found))]
         if cuts[-1] != len(units):  # the word holds one of Moses's own marks, such as DOTMULTI

@@ -1,17 +1,25 @@
 """Tokens with BIO tags, a token a line."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from dataclasses import dataclass, field
+from itertools import groupby, islice
 
 from tensorgram.corpus.spans import token_spans
 from tensorgram.corpus.text import split_tokens
 from tensorgram.errors import TensorgramError
+from tensorgram.progress import SILENT, Progress
 from tensorgram.projection.marks import Annotated, Mark, ProjectedSpan
 
 Tagged = list[tuple[str, str]]
 _TAG = re.compile(r"O|([BIESLU])(?:[-_](.+))?")
 _Rows = list[tuple[int, list[str]]]  # a sentence's lines: number and cells
+#: CoNLL-U's lines for a contraction and for an empty node.
+_NO_TOKEN = re.compile(r"[0-9]+[-.][0-9]+")
+_REMARK = re.compile(r"#\s*[\w.-]+(?: [\w.-]+)?\s*=|#(?:begin|end) document|# ?new(?:doc|par)\b")
+_CHUNKS = ("NP", "VP", "PP")
+_BLANK = "_"
 
 
 def parse(sentence: Iterable[Sequence[str]]) -> Annotated:
@@ -42,90 +50,203 @@ def of_tokens(tokens: str | Sequence[str]) -> Annotated:
 
 
 def tags(target: Annotated, spans: Iterable[ProjectedSpan]) -> list[str]:
-    found = ["O"] * len(target.tokens or [])
-    for span in spans:
-        for k, (start, stop) in enumerate(target.tokens or []):
-            if span.placed and span.start <= start < stop <= span.stop:
+    tokens = target.tokens or []
+    found = ["O"] * len(tokens)
+    for span in (span for span in spans if span.placed):
+        for k, (start, stop) in enumerate(tokens):
+            if span.start <= start < stop <= span.stop:
                 found[k] = f"{'B' if start == span.start else 'I'}-{span.label}".removesuffix("-")
     return found
 
 
-def read_tagged(lines: Iterable[str], name: str) -> list[Tagged]:
-    """The tags are in the last column that holds nothing else."""
-    sentences = list(_sentences(lines))
-    rows = [row for sentence in sentences for row in sentence]
-    if not rows:
+@dataclass
+class _Column:
+    """What one column holds, over the whole file."""
+
+    rows: int = 0
+    outside: int = 0  # its O tags
+    tagged: int = 0  # its other BIO tags
+    chunks: int = 0  # those among them that name a kind of phrase
+    others: int = 0
+    blank: int = 0
+
+    def add(self, cell: str) -> None:
+        tag = _TAG.fullmatch(cell)
+        self.rows += 1
+        self.outside += cell == "O"
+        self.blank += cell == _BLANK
+        self.tagged += bool(tag and tag[1])
+        self.chunks += bool(tag and tag[2] in _CHUNKS)
+        self.others += not tag and cell != _BLANK
+
+    @property
+    def is_runs(self) -> bool:
+        """Whether its labels lack B- and I-, so that a run of one label is a span."""
+        return self.others > self.tagged
+
+    def entities(self, rows: int) -> int:
+        """Return how many tokens it labels, or 0 if it does not look like a column of entities."""
+        if self.is_runs:
+            return self.others if 10 * (self.outside + self.blank) >= rows and self.outside else 0
+        return self.tagged if 2 * self.chunks <= self.tagged else 0
+
+
+@dataclass
+class _Layout:
+    """What a first reading of a file shows."""
+
+    sentences: int = 0
+    rows: int = 0
+    is_numbered: bool = True
+    columns: dict[int, _Column] = field(default_factory=dict)  # by place, counted from the last
+    widths: Counter[int] = field(default_factory=Counter)
+
+    @classmethod
+    def of(cls, lines: Iterable[str], least_width: int) -> "_Layout":
+        """A first column that numbers the tokens counts in rows of `least_width` cells or more."""
+        layout, last = cls(), 0
+        for sentence in _sentences(lines):
+            tokens = [cells for _, cells in sentence if not _NO_TOKEN.fullmatch(cells[0])]
+            numbers = [
+                int(c[0]) if c[0].isdecimal() and len(c[0]) < 10 and len(c) >= least_width else -1
+                for c in tokens
+            ]
+            first = numbers[0] if numbers and numbers[0] in (0, 1, last + 1) else 1
+            layout.is_numbered &= bool(numbers) and numbers == list(
+                range(first, first + len(numbers))
+            )
+            last = first + len(numbers) - 1
+            layout.sentences += 1
+            for _, cells in sentence:
+                layout.rows += 1
+                layout.widths[len(cells)] += 1
+                for place in range(1, min(len(cells), 30)):
+                    layout.columns.setdefault(-place, _Column()).add(cells[-place])
+        return layout
+
+    def tokens(self, lines: Iterable[str]) -> Iterator[_Rows]:
+        """Yield each sentence's rows, from the token's cell on."""
+        for sentence in _sentences(lines):
+            if self.is_numbered:
+                sentence = [
+                    (k, cells[1:]) for k, cells in sentence if not _NO_TOKEN.fullmatch(cells[0])
+                ]
+            yield sentence
+
+
+def read_tagged(
+    lines: Iterable[str], name: str, column: int | None = None, progress: Progress = SILENT
+) -> Iterator[Tagged]:
+    """`lines` is read twice. `column` counts from 1, and without it the entities' is found."""
+    layout = _Layout.of(lines, least_width=3)
+    if not layout.rows:
         raise TensorgramError(f"{name} is empty. Give a token and its tag on each line.")
-    first = _token_column(sentences)
-    if [cell.lower() for cell in rows[0][1][first : first + 1]] in (
-        ["token"],
-        ["word"],
-    ) and not any(map(_TAG.fullmatch, rows[0][1][first + 1 :])):
-        del sentences[0][0], rows[0]  # a header
-    misfits = {
-        -k: [
-            (number, cells)
-            for number, cells in rows
-            if len(cells) <= first + k or not _TAG.fullmatch(cells[-k])
-        ]
-        for k in range(1, max(2, len(rows[0][1]) - first) if rows else 2)
-    }
-    column = min(misfits, key=lambda k: len(misfits[k]))
-    for number, cells in misfits[column][:1]:
-        raise TensorgramError(
-            f"{name}, line {number}: {' '.join(cells)[:60]!r} is not a token with a BIO tag. "
-            "Write a token a line, then O, B-TYPE or I-TYPE, and a blank line after each sentence."
-        )
-    return [[(cells[first], cells[column]) for _, cells in each] for each in sentences if each]
+    place = _tag_column(layout, name, column, progress)
+    found = layout.columns.get(place, _Column())
+    has_runs = found.is_runs and bool(column or found.outside)
+    for sentence in layout.tokens(lines):
+        for number, cells in sentence:
+            if len(cells) <= -place or not (
+                has_runs or cells[place] == _BLANK or _TAG.fullmatch(cells[place])
+            ):
+                raise TensorgramError(
+                    f"{name}, line {number}: {' '.join(cells)[:60]!r} is not a token with a BIO "
+                    "tag. Write a token a line, then O, B-TYPE or I-TYPE, and a blank line after "
+                    "each sentence."
+                )
+        yield [(cells[0], _as_bio(cells[place], has_runs)) for _, cells in sentence]
 
 
-def read_plain(lines: list[str], count: int, name: str) -> list[list[str]]:
-    """`count` sentences: a line each, or a token a line as in the source."""
-    sentences = list(_sentences(lines))
-    is_by_token = len(sentences) == count and (
-        len(lines) != count or all("\t" in line for line in lines)
-    )
-    if is_by_token and not (count == 1 and len(sentences[0]) == 1 and "\t" not in "".join(lines)):
-        first = _token_column(sentences)
-        return [[cells[first] for _, cells in sentence] for sentence in sentences]
-    while len(lines) > count and not lines[-1].strip():
-        lines = lines[:-1]
-    if len(lines) != count:
-        raise TensorgramError(
-            f"The source has {count:,} sentences, and {name} has {len(lines):,} lines in "
-            f"{len(sentences):,} blocks. Give a translation for each, as a line or as a block."
+def _as_bio(cell: str, has_runs: bool) -> str:
+    return "O" if cell in ("O", _BLANK) else f"I-{cell}" if has_runs else cell
+
+
+def _tag_column(layout: _Layout, name: str, column: int | None, progress: Progress) -> int:
+    """Return its place from the end of a row, which holds even where a token has a space."""
+    width = layout.widths.most_common(1)[0][0]
+    places = [place for place in layout.columns if width + place > layout.is_numbered]
+    if column is not None:
+        if column - 1 - width not in places:
+            raise TensorgramError(
+                f"`column={column}` cannot apply: {name} has {width} columns, and its tokens are "
+                f"in column {1 + layout.is_numbered}. Give the number of a later one."
+            )
+        return column - 1 - width
+    entities = {place: layout.columns[place].entities(layout.rows) for place in places}
+    tagged = [
+        place
+        for place in places
+        if not layout.columns[place].others and layout.columns[place].blank < layout.rows
+    ]
+    best = max(places, key=lambda place: (entities[place], place in tagged), default=-1)
+    rivals = {*tagged, *filter(entities.get, places)} - {best}
+    if any(layout.columns[place].chunks == 0 for place in rivals):
+        progress.note(
+            f"{name} has tags in several columns; taking column {width + best + 1}, which has the "
+            "most entities. To take another, set `column`."
         )
-    if (
-        empty := next((k for k, line in enumerate(lines, 1) if not line.strip()), None)
-    ) is not None:
+    return best
+
+
+def read_plain(lines: Iterable[str], count: int, name: str) -> Iterator[list[str]]:
+    """Yield `count` sentences, given a line each or a token a line. `lines` is read again."""
+    layout, total, filled, tabbed = _Layout.of(lines, least_width=2), 0, 0, 0
+    for total, line in enumerate(lines, 1):
+        filled, tabbed = total if line.strip() else filled, tabbed + ("\t" in line)
+    is_one_line = count == 1 == layout.rows and not tabbed
+    if layout.sentences == count and (total != count or tabbed == total) and not is_one_line:
+        yield from ([cells[0] for _, cells in sentence] for sentence in layout.tokens(lines))
+        return
+    if not filled <= count <= total:
         raise TensorgramError(
-            f"{name}, line {empty} is empty, and CoNLL cannot hold an empty sentence. "
-            "Remove that pair."
+            f"The source has {count:,} sentences, and {name} has {filled:,} lines in "
+            f"{layout.sentences:,} blocks. Give a translation for each, as a line or as a block."
         )
-    return list(map(split_tokens, lines))
+    for number, line in enumerate(islice(lines, count), 1):
+        if not line.strip():
+            raise TensorgramError(
+                f"{name}, line {number} is empty, and CoNLL cannot hold an empty sentence. "
+                "Remove that pair."
+            )
+        yield split_tokens(line)
 
 
 def _sentences(lines: Iterable[str]) -> Iterator[_Rows]:
-    rows = ((number, _cells(line)) for number, line in enumerate(lines, 1))
-    for is_filled, block in groupby(rows, lambda row: bool(row[1])):
-        sentence = [row for row in block if is_filled and not _is_comment(row[1])]
+    is_first = True
+    for is_filled, block in groupby(enumerate(lines, 1), lambda row: bool(row[1].strip(" \t"))):
+        rows = (
+            [(number, _cells(line)) for number, line in block if not _REMARK.match(line)]
+            if is_filled
+            else []
+        )
+        widths = {len(cells) for _, cells in rows if cells[0][:1] != "#"}
+        sentence = [row for row in rows if not _is_comment(row[1], widths)]
+        if sentence and is_first:
+            sentence, is_first = sentence[_is_header(sentence[0][1]) :], False
         if sentence:
             yield sentence
 
 
 def _cells(line: str) -> list[str]:
     if "\t" not in line.strip():
-        return split_tokens(line)
+        return split_tokens(line) or [line]
     return [cell.strip(" ") for cell in line.strip(" \t").split("\t")]
 
 
-def _is_comment(cells: list[str]) -> bool:
-    words = " ".join(cells).split()
-    is_remark = words[:1] == ["#"] and len(words) > 1 and not any(map(_TAG.fullmatch, words[1:]))
-    return is_remark or cells[0] == "-DOCSTART-"
+def _is_comment(cells: list[str], widths: set[int]) -> bool:
+    """A token that starts with # has as many cells as the others, and most often a tag."""
+    if cells[0][:1] != "#" or len(cells) == 1 and widths <= {1} and " " not in cells[0]:
+        return cells[0] == "-DOCSTART-"
+    has_tag = any(map(_TAG.fullmatch, cells[1:]))
+    if not widths:
+        return not has_tag or len(cells) > 4
+    return len(cells) not in widths or cells[0] == "#" and not has_tag and not cells[-1].isupper()
 
 
-def _token_column(sentences: list[_Rows]) -> int:
-    """The second, where the first numbers the tokens."""
-    rows = [(k, cells) for sentence in sentences for k, (_, cells) in enumerate(sentence)]
-    return int(all(len(cells) > 2 and cells[0] in (str(k), str(k + 1)) for k, cells in rows))
+def _is_header(cells: list[str]) -> bool:
+    names = [cell.lower() for cell in cells]
+    is_named = len(names) > 1 and (
+        names[0] in ("token", "word")
+        or names[:2] in (["id", "token"], ["id", "word"], ["id", "form"])
+    )
+    return is_named and not any(map(_TAG.fullmatch, cells[1:]))

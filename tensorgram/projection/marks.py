@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from tensorgram.corpus.inline.codes import Content
 from tensorgram.corpus.spans import Span
 
 ROOT = -1
+_SURE = 0.5
 
 
 class Mark(NamedTuple):
@@ -24,6 +26,8 @@ class Annotated:
     marks: list[Mark] = field(default_factory=list)
     tokens: list[Span] | None = None  # where the format gives them
     record: dict[str, Any] = field(default_factory=dict)  # a JSON record's other fields
+    content: Content | None = None  # under `markup`, where codes take the place of marks
+    note: str | None = None  # what the user should know of how it was read
 
 
 class ProjectedSpan(NamedTuple):
@@ -37,6 +41,11 @@ class ProjectedSpan(NamedTuple):
     confidence: float  # from 0 to 1
     placed: bool  # False if nothing showed where it belongs
 
+    @property
+    def unsure(self) -> bool:
+        """Whether it was placed, but at a confidence below a half."""
+        return self.placed and self.confidence < _SURE
+
 
 @dataclass(frozen=True)
 class Projection:
@@ -45,6 +54,7 @@ class Projection:
     text: str  # the target; under `markup`, with the tags in it
     spans: list[ProjectedSpan]  # in the order of the source
     tags: list[str] = field(default_factory=list)  # under `conll`, one for each target token
+    skipped: str | None = None  # why nothing was carried
 
     def __str__(self) -> str:
         return self.text

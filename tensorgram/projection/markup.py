@@ -1,136 +1,134 @@
-"""Inline XML or HTML, and placeholders, in a line of raw text."""
+"""Carry inline codes: plan which are wanted, place them by the links, and write them."""
 
 import re
-from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from html.entities import html5
+from typing import NamedTuple
 
-from tensorgram.projection.marks import ROOT, Annotated, Mark, ProjectedSpan
+from tensorgram.corpus.inline import tags
+from tensorgram.corpus.inline.codes import Code, Content, Kind
+from tensorgram.corpus.inline.parsing import Syntax, content_of
+from tensorgram.corpus.spans import Span
+from tensorgram.projection import raised
+from tensorgram.projection.marks import Annotated, ProjectedSpan
+from tensorgram.projection.matching import Allowances, Plan, plan_of, span_of
+from tensorgram.projection.placing import Hints, Placer
+from tensorgram.projection.sentence import Sentence
+from tensorgram.projection.weaving import Insertion, woven
 
-_NAME = r"[\w:][\w:.-]*"
-_TAG = re.compile(
-    rf"<!\[CDATA\[(?P<data>.{{0,9999}}?)\]\]>|<!--.{{0,9999}}?-->|<\?[^<>]*\?>|<![A-Za-z][^<>]*>"
-    rf"""|</(?P<closed>{_NAME})\s*>|<(?P<name>{_NAME})(?:[\s/](?:"[^"]*"|'[^']*'|[^<>"'])*)?>"""
-)
-PLACEHOLDER = re.compile(
-    r"\{\{ ?[\w.$-]+ ?\}\}|[$%]?\{(?:[\w.$-]+(?:[:,!][^{}<>&\s]{1,30})?)?\}"
-    r"|(?<![0-9%])%(?:[0-9]{1,2}\$|\(\w+\))?(?:0[0-9])?(?:\.[0-9])?l{0,2}[sdifu@](?![A-Za-z0-9])"
-)
-#: HTML's elements that have no end tag, or need none.
-_LONE = frozenset(
-    [
-        "area",
-        "base",
-        "br",
-        "col",
-        "embed",
-        "hr",
-        "img",
-        "input",
-        "link",
-        "meta",
-        "param",
-        "source",
-        "track",
-        "wbr",
-        "p",
-        "li",
-        "dt",
-        "dd",
-        "td",
-        "th",
-        "tr",
-        "option",
-    ]
-)
-_REFERENCE = re.compile(r"&(?:([A-Za-z][A-Za-z0-9]*;)|#([0-9]{1,7});|#x([0-9a-fA-F]{1,6});)")
-_ACTIVE = re.compile(rf"{_REFERENCE.pattern}|[&<]|(?<=\]\])>")
+_ACTIVE = re.compile(rf"{tags.REFERENCE.pattern}|[&<]|(?<=\]\])>")
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+_CONTEXT = 12  # characters on each side, by whose links a lone code is told from its like
 
 
-def parse(line: str) -> Annotated:
-    """Raises ValueError if its tags do not nest. A mark's `written` is its start and end tag."""
-    tags = list(_TAG.finditer(line))
-    partners, marks, parents = _partners(tags), list[Mark](), [ROOT]
-    pieces, length, done = [], 0, 0
-    for number, tag in enumerate([*tags, None]):
-        piece = line[done : tag.start() if tag else None]
-        for found in PLACEHOLDER.finditer(piece):
-            marks.append(Mark(length + found.start(), length + found.end(), found[0], parents[-1]))
-        pieces.append(piece + (tag["data"] or "" if tag else ""))
-        length += len(pieces[-1])
-        if tag is None:
-            break
-        done = tag.end()
-        if tag["closed"]:
-            opened = parents.pop()
-            written = marks[opened].written[0], tag[0]
-            marks[opened] = marks[opened]._replace(stop=length, written=written)
-        elif tag["data"] is None:
-            marks.append(Mark(length, length, tag["name"] or tag[0], parents[-1], (tag[0], "")))
-            parents += [len(marks) - 1] * (number in partners)
-    return Annotated("".join(pieces), marks)
+class Written(NamedTuple):
+    """A side as it is written, with any codes that its file has marked."""
+
+    string: str
+    codes: Sequence[Code] = ()
 
 
-def is_placeholder(mark: Mark) -> bool:
-    return mark.written is None
+class Carried(NamedTuple):
+    spans: list[ProjectedSpan]
+    insertions: Sequence[Insertion] = ()
+    present: frozenset[int] = frozenset()  # the spans that the target had already
+    faults: Sequence[tuple[str, str]] = ()  # a code of the target, and what is wrong with it
+    skipped: str | None = None
 
 
-def _partners(tags: list[re.Match[str]]) -> set[int]:
-    """The start tags that an end tag closes."""
-    closed, unclosed = set[int](), list[int]()
-
-    def name(number: int) -> str:
-        return tags[number]["name"].lower()
-
-    for number, tag in enumerate(tags):
-        if tag["name"] and not tag[0].endswith("/>"):
-            unclosed.append(number)
-        elif tag["closed"]:
-            while unclosed and name(unclosed[-1]) in _LONE - {tag["closed"].lower()}:
-                unclosed.pop()
-            if not unclosed or name(unclosed[-1]) != tag["closed"].lower():
-                inner = f", but {tags[unclosed[-1]][0][:60]} is open" if unclosed else ""
-                raise ValueError(f"{tag[0][:60]} closes nothing{inner}")
-            closed.add(unclosed.pop())
-    if left := [number for number in unclosed if name(number) not in _LONE]:
-        raise ValueError(f"{tags[left[0]][0][:60]} is never closed")
-    return closed
-
-
-def missing_placeholders(marks: Sequence[Mark], target: str) -> set[int]:
-    """The marks of those that the target lacks, or has too few of."""
-    left, missing = Counter(PLACEHOLDER.findall(target)), set()
-    for number, mark in enumerate(marks):
-        if is_placeholder(mark):
-            left[mark.label] -= 1
-            missing |= {number} if left[mark.label] < 0 else set()
-    return missing
-
-
-def write(marks: Sequence[Mark], spans: Sequence[ProjectedSpan], target: str) -> str:
-    """The spans must nest as the marks do."""
-    # A tag that would fall inside a reference or a placeholder goes after it.
-    atoms = (found for pattern in (_REFERENCE, PLACEHOLDER) for found in pattern.finditer(target))
-    ends = {k: atom.end() for atom in atoms for k in range(atom.start() + 1, atom.end())}
-    children, missing = defaultdict(list), missing_placeholders(marks, target)
-    for number in sorted(range(len(marks)), key=lambda k: (spans[k].start, spans[k].stop)):
-        if not is_placeholder(marks[number]) or number in missing:
-            children[marks[number].parent].append(number)
-    pieces, done = list[str](), 0
-    waiting = [(number, 0) for number in reversed(children[ROOT])]
-    while waiting:
-        number, end = waiting.pop()
-        place = spans[number].stop if end else spans[number].start
-        place = ends.get(place, place)
-        pieces += (
-            escaped(target[done:place]),
-            (marks[number].written or (marks[number].label, ""))[end],
+def parse(source: Written, target: Written, syntax: Syntax) -> tuple[Annotated, Annotated]:
+    """Raises ValueError for codes that cannot be trusted. A plain line's tags stay text."""
+    first = content_of(*source, syntax)
+    has_markdown = any(code.kind is Kind.MARKDOWN for code in first.codes)
+    for_target = replace(syntax, placeholders=syntax.placeholders.expecting(first.codes))
+    if syntax.tags == "strict":
+        for_target = replace(for_target, tags="text", markdown=has_markdown)
+    second = content_of(*target, for_target)
+    if any(code.name.lower() in tags.RAISED for code in first.codes):
+        lacks = replace(
+            syntax, is_note=lambda mark: raised.is_lacking(mark.before, mark.text, second.text)
         )
-        done = place
-        if not end:
-            waiting += [(number, 1), *((child, 0) for child in reversed(children[number]))]
-    return "".join([*pieces, escaped(target[done:])])
+        first = content_of(*source, lacks)
+    if first.problem or second.problem:
+        raise ValueError(first.problem or f"in the target, {second.problem}")
+    return Annotated(first.text, content=first), Annotated(second.text, content=second)
+
+
+def carry(source: Content, target: Content, allowed: Allowances, placer: Placer) -> Carried:
+    """The placer's links are changed: a placeholder is linked to its like, and to nothing else."""
+
+    def affinity(*spans: Span) -> float:
+        is_lone = any(start == stop for start, stop in spans) or source.text[spans[0][0]] in "%{$"
+        around = ((start - _CONTEXT * is_lone, stop + _CONTEXT * is_lone) for start, stop in spans)
+        rows, columns = map(_words, (placer.source, placer.target), around)
+        return float(placer.links[rows, columns].sum())
+
+    plan = plan_of(source, target, allowed, affinity)
+    hints = _hints(plan, source, target)
+    for number, mark in enumerate(plan.marks):
+        if mark.written.opening.kind is Kind.PLACEHOLDER:
+            _link(placer, mark[:2], hints.fixed.get(number))
+    insertions, spans = woven(plan, placer.place(plan.marks, hints), source, target)
+    return Carried(spans, insertions, frozenset(plan.present), plan.faults)
+
+
+def _words(sentence: Sentence, span: Span) -> slice:
+    words = sentence.words_in(*span)
+    return slice(words.start, words.stop)
+
+
+def _link(placer: Placer, own: Span, other: Span | None) -> None:
+    rows = _words(placer.source, own)
+    if list(placer.source.spans[rows]) == [own]:
+        placer.links[rows] = 0
+    if other:
+        columns = _words(placer.target, other)
+        if list(placer.target.spans[columns]) == [other]:
+            placer.links[:, columns] = 0
+        placer.links[rows, columns] = 1
+
+
+def _hints(plan: Plan, source: Content, target: Content) -> Hints:
+    hints = Hints({k: span_of(target, code) for k, code in plan.present.items()}, {}, set(), set())
+    placeholders = {}  # of the marks that are one, or hold one and nothing else
+    for number, mark in reversed(list(enumerate(plan.marks))):
+        if mark.written.opening.kind is Kind.PLACEHOLDER:
+            placeholders[number] = number
+        if number in placeholders and mark.parent >= 0 and plan.marks[mark.parent][:2] == mark[:2]:
+            placeholders[mark.parent] = placeholders[number]
+    for number, mark in enumerate(plan.marks):
+        before, own = source.text[: mark.start], source.text[mark.start : mark.stop]
+        if number in hints.fixed or not own:
+            continue
+        if (inner := placeholders.get(number)) in hints.fixed:
+            hints.anchors[number] = [hints.fixed[inner or 0]]
+        elif inner is not None:
+            hints.points.add(number)
+        elif mark.label.lower() in tags.RAISED and raised.is_raised_part(before, own):
+            hints.anchors[number] = raised.places_of(before, own, target.text)
+            hints.unlinked.add(number)
+    return hints
+
+
+def line_with(insertions: Sequence[Insertion], source: Content, target: Content) -> str:
+    """Return the target's line with the codes in it, and its text escaped so that it stays text."""
+    edits = [
+        (code.start, code.stop, target.written[code.start : code.stop]) for code in target.codes
+    ]
+    edits += [
+        (
+            index,
+            index,
+            piece if isinstance(piece, str) else source.written[piece.start : piece.stop],
+        )
+        for index, piece in insertions
+    ]
+    pieces, done = list[str](), 0
+    for start, stop, piece in sorted(edits, key=lambda edit: edit[:2]):
+        pieces += escaped(target.written[done:start]), piece
+        done = stop
+    return "".join([*pieces, escaped(target.written[done:])])
 
 
 def escaped(text: str) -> str:

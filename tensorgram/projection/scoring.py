@@ -4,39 +4,55 @@ import html
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from tensorgram.projection.marks import Annotated, Projection
-from tensorgram.projection.markup import is_placeholder
+from tensorgram.corpus.inline.codes import Kind
+from tensorgram.projection.marks import Annotated, ProjectedSpan
+from tensorgram.projection.matching import span_of
 from tensorgram.projection.projecting import Pair
 
 
-def score(
-    pairs: Sequence[Pair], found: Sequence[Projection], references: Sequence[Annotated]
-) -> dict[str, float]:
+@dataclass
+class SpanTally:
     """A label must have the same offsets. A tag must stand around the same text, brackets and
     quotes at its edges aside, and counts as `exact` then. Empty tags do not count."""
-    right = proposed = wanted = 0
-    for pair, projection, reference in zip(pairs, found, references, strict=True):
-        spans = zip(projection.spans, pair.annotated.marks, strict=True)
-        if pair.kind == "markup":
+
+    right: int = 0
+    proposed: int = 0
+    wanted: int = 0
+    is_markup: bool = False
+
+    def add(self, pair: Pair, spans: Sequence[ProjectedSpan], reference: Annotated) -> None:
+        if content := reference.content:
+            self.is_markup = True
             ours = Counter(
                 (span.label, _bare(pair.plain.text[span.start : span.stop]))
-                for span, mark in spans
-                if mark.start < mark.stop and not is_placeholder(mark)
+                for span in spans
+                # A placeholder's label is its text.
+                if pair.annotated.text[span.source_start : span.source_stop] not in ("", span.label)
+                or span.label.isalnum()
+                and span.source_start < span.source_stop
             )
             theirs = Counter(
-                (mark.label, _bare(reference.text[mark.start : mark.stop]))
-                for mark in reference.marks
-                if mark.start < mark.stop and not is_placeholder(mark)
+                (code.name, _bare(text))
+                for k, code in enumerate(content.codes)
+                if code.kind is not Kind.PLACEHOLDER
+                and (text := content.text[slice(*span_of(content, k))])
             )
         else:
-            ours = Counter((s.label, f"{s.start}:{s.stop}") for s, _ in spans if s.placed)
+            ours = Counter((s.label, f"{s.start}:{s.stop}") for s in spans if s.placed)
             theirs = Counter((mark.label, f"{mark.start}:{mark.stop}") for mark in reference.marks)
-        right, proposed = right + (ours & theirs).total(), proposed + ours.total()
-        wanted += theirs.total()
-    scores = {"precision": right / max(1, proposed), "recall": right / max(1, wanted)}
-    scores["f1"] = 2 * right / max(1, proposed + wanted)
-    return scores | {"exact": scores["recall"]} if pairs[0].kind == "markup" else scores
+        self.right += (ours & theirs).total()
+        self.proposed += ours.total()
+        self.wanted += theirs.total()
+
+    def scores(self) -> dict[str, float]:
+        scores = {
+            "precision": self.right / max(1, self.proposed),
+            "recall": self.right / max(1, self.wanted),
+            "f1": 2 * self.right / max(1, self.proposed + self.wanted),
+        }
+        return scores | {"exact": scores["recall"]} if self.is_markup else scores
 
 
 def _bare(text: str) -> str:

@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import regex
 
+from tensorgram.corpus.inline.codes import Kind
+from tensorgram.corpus.inline.placeholders import Placeholders
 from tensorgram.corpus.spans import Span, token_spans
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.projection.marks import Annotated
-from tensorgram.projection.markup import PLACEHOLDER
 
 #: A name in a compound, as in "Linux-Server", is often marked alone. And where tags were all that
 #: parted two words, as in "SaveClose" or "done.Next", the plain text joins them.
@@ -19,11 +20,21 @@ _CUT = regex.compile(
 
 
 def words(annotated: Annotated, tokeniser: Tokeniser) -> list[Span]:
-    """A placeholder is one word, and no word reaches over the edge of a mark."""
-    text = annotated.text
-    placeholders = [found.span() for found in PLACEHOLDER.finditer(text)]
-    blanked = PLACEHOLDER.sub(lambda found: " " * len(found[0]), text)
-    edges = {edge for mark in annotated.marks for edge in mark[:2]}
+    """A placeholder is one word, and no word reaches over a code or the edge of a mark."""
+    text, edges = annotated.text, {edge for mark in annotated.marks for edge in mark[:2]}
+    if annotated.content is None:
+        placeholders = [(code.start, code.stop) for code in Placeholders().usual_in(text)]
+    else:
+        codes = annotated.content.codes
+        placeholders = [
+            (c.place, c.place + c.stop - c.start) for c in codes if c.kind is Kind.PLACEHOLDER
+        ]
+        edges = {code.place for code in codes if code.kind not in (Kind.IGNORED, Kind.ANNOTATION)}
+    bounds = [0, *(edge for span in placeholders for edge in span), len(text)]
+    blanked = "".join(
+        " " * (stop - start) if k % 2 else text[start:stop]
+        for k, (start, stop) in enumerate(pairwise(bounds))
+    )
     cuts = sorted(edges.union(*(found.span() for found in _CUT.finditer(blanked))))
     spans = [
         piece

@@ -24,7 +24,12 @@ def read_prepared(
     """Read a file of the source (0) or target (1) side into tokens, which are not yet escaped."""
     lines: Iterable[str] = read_lines(path, progress=progress)
     if preparation.languages is not None:
-        tokeniser = Tokeniser(preparation.languages[side], _NO_LENGTH_LIMIT, preparation.tokenizer)
+        tokeniser = Tokeniser(
+            preparation.languages[side],
+            _NO_LENGTH_LIMIT,
+            preparation.tokenizer,
+            preparation.revision,
+        )
         lines = map(tokeniser.line, lines)
     text = number_words(map(split_tokens, lines))
     return _respelled(text, [normalise(word, preparation.lowercase) for word in text.words])

@@ -1,8 +1,10 @@
-"""The commands of docs/using-links.md, on the demo's text."""
+"""The commands of the pages on using links, on the demo's text."""
 
 import json
 import re
 import shlex
+import shutil
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -35,7 +37,10 @@ def test_the_pages_commands(cli):
         write(f"corpus.sp.{language}", (" ".join(f"▁ {w}" for w in line.split()) for line in side))
         write(f"new.{language}", side[:5])
     write("glossary.csv", ["en,fr", "cat,chat"])
-    for command in commands_of("using-links.md"):
+    write("forward", ["0-0"])
+    write("reverse", ["0-0"])
+    shutil.copy(ROOT / "tests" / "cases" / "codes.xlf", "job.xlf")
+    for command in chain(*map(commands_of, ("projection.md", "pipelines.md", "using-links.md"))):
         cli(*command)
     assert lines("markup/projected.txt") == [re.sub(r"\bchat\b", "<b>chat</b>", s) for s in FRENCH]
     entities = [line for line in lines("entities/projected.conll") if "PET" in line]
@@ -58,7 +63,7 @@ def test_spans_keep_their_records_and_are_scored(cli, metrics):
     moved = {"start": 3, "end": 7, "label": "PET", "text": "chat", "by": 1}
     assert record == {"id": 7, "text": "le chat", "spans": [moved], "unplaced": spans[1:]}
     assert (metrics("out")["precision"], metrics("out")["recall"]) == (1, 0.5)
-    assert lines("out/spans.tsv")[2].endswith("no evidence")
+    assert lines("out/spans.tsv")[2].endswith("no evidence\t")
 
 
 def test_conll_as_it_is_published(cli):
@@ -119,7 +124,7 @@ def test_project_from_python():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("project annotations=markup data.source=bad data.target=bad", "bad, line 2: <b> is never"),
+        ("project annotations=markup data.source=open data.target=open", "line 1: <b> is never"),
         (
             "project annotations=conll data.source=bad data.target=bad",
             "line 1: 'a b' is not a token",
@@ -143,6 +148,7 @@ def test_project_from_python():
 )
 def test_refusals(cli, arguments, message):
     write("bad", ["a b", "<b>"])
+    write("open", ["<b>"])
     write("far", ["0-0", "0-9"])
     assert message in cli(*arguments.split(), status=1).err
 

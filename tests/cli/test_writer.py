@@ -26,6 +26,8 @@ WRITERS = {
     "score": ("links=a.links", "gold=a.links"),
     "project": (*TEXT, "annotations=markup", "links=a.links"),
     "retokenize": (*LINKED, "new.source=a.fr"),
+    "symmetrize": ("links=a.links", "reverse=a.links"),
+    "shortlist": LINKED,
     "view": LINKED,
     "evaluate": ("hypothesis=a.en", "reference=a.en"),
 }

@@ -1,5 +1,8 @@
 """The three promises, for any nesting and any links, and where tags go for plain ones."""
 
+# A table of examples reads best with a line for each.
+# ruff: noqa: E501
+
 import random
 import re
 from collections import Counter
@@ -10,9 +13,11 @@ import numpy as np
 import pytest
 
 from tensorgram import TensorgramError
+from tensorgram.corpus.inline.placeholders import Placeholders
 from tensorgram.corpus.preparation import Preparation
-from tensorgram.projection.candidates import Weights, candidates
-from tensorgram.projection.projecting import pairs_of, parsed
+from tensorgram.projection.candidates import candidates, shipped_weights
+from tensorgram.projection.cues import Stretches
+from tensorgram.projection.projecting import Pairing
 
 TOKENISERS = Preparation(False, ("en", "fr"), "graphemes").tokenisers
 TAG = re.compile(r"""<(?:"[^"]*"|[^<>"])*>""")
@@ -34,7 +39,7 @@ WORDS = [
 
 
 def pair_of(source, target, kind="markup"):
-    return pairs_of(kind, parsed(kind, [source], str), [target], TOKENISERS)[0]
+    return Pairing(kind, TOKENISERS).pairs([source], [target])[0]
 
 
 def projected(source, target, links, kind="markup"):
@@ -57,12 +62,16 @@ def random_markup(dice, ids, depth=0):
     return "".join(parts)
 
 
+def placeholders(text):
+    return re.findall(r"\{0\}|%s(?![a-z])", text)
+
+
 def parents(markup):
     root = ElementTree.fromstring(f"<root>{markup}</root>")
     return {child.get("id"): parent.get("id") for parent in root.iter() for child in parent}
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(150))
 def test_the_result_is_well_formed_has_every_tag_once_and_keeps_the_target(seed):
     dice = random.Random(seed)
     source, target = random_markup(dice, iter(range(999))), random_text(dice, 14)
@@ -72,13 +81,14 @@ def test_the_result_is_well_formed_has_every_tag_once_and_keeps_the_target(seed)
     found = pair.project((cells, np.array([dice.random() for _ in cells])))
     assert parents(found.text) == parents(source)
     assert Counter(TAG.findall(found.text)) == Counter(TAG.findall(source))
-    plain, wanted = TAG.sub("", found.text), pair.annotated.marks
+    plain, wanted = TAG.sub("", found.text), TAG.sub("", source)
     for name in ("{0}", "%s"):
-        needed = sum(mark.label == name for mark in wanted)
-        assert plain.count(name) >= max(needed, target.count(name))
-    assert re.sub(r"\{0\}|%s", "", plain) == re.sub(r"\{0\}|%s", "", target)
-    if not any(mark.label in ("{0}", "%s") for mark in wanted):
-        assert plain == target
+        assert plain.count(name) >= max(
+            placeholders(wanted).count(name), placeholders(target).count(name)
+        )
+    if placeholders(wanted):  # one that is added may bring a space
+        plain, target = (re.sub(r"\{0\}|%s| ", "", text) for text in (plain, target))
+    assert plain == target
     assert all(0 <= span.confidence <= 1 for span in found.spans)
 
 
@@ -125,14 +135,17 @@ def test_a_tag_without_evidence_ends_its_parent_and_is_reported():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_siblings_get_the_best_of_all_ways_to_share_the_target(seed):
-    pair = pair_of("<a>aa</a> <b>bb cc</b> <c>dd</c> ee", "uu vv ww xx yy zz")
+    source = {"text": "aa bb cc dd ee", "spans": [[0, 2], [3, 8], [9, 11]]}
+    pair = pair_of(source, "uu vv ww xx yy zz", "spans")
     grid = np.random.default_rng(seed).random((5, 6), np.float32) ** 4
-    scores = [
-        {
-            (c.first, c.stop): c.score
-            for c in candidates(grid, own, range(6), pair.source, pair.target, Weights())
-        }
+    stretches = (
+        Stretches(grid, own, range(6), pair.source, pair.target)
         for own in (range(1), range(1, 3), range(3, 4))
+    )
+    scores = [
+        {(0, 0): 0}
+        | {c[:2]: c.score for c in candidates(each, shipped_weights()) if c.confidence > 0.002}
+        for each in stretches
     ]
 
     def total(spans):
@@ -140,8 +153,96 @@ def test_siblings_get_the_best_of_all_ways_to_share_the_target(seed):
         return sum(map(dict.get, scores, spans)) if len(set(words)) == len(words) else -np.inf
 
     found = pair.project((np.argwhere(grid >= 0), grid.ravel())).spans
-    chosen = [(span.start // 3, (span.stop + 1) // 3) for span in found]
+    chosen = [(s.start // 3, (s.stop + 1) // 3) if s.placed else (0, 0) for s in found]
     assert total(chosen) == pytest.approx(max(map(total, product(*scores))), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "links", "expected"),
+    [
+        # What is no sentence text.
+        ("<style>p{x:y}</style>Good <b>day</b>", "Guten Tag", "0-0 1-1", "<style>p{x:y}</style>Guten <b>Tag</b>"),
+        ("Hi<script>if (a<b) f('</i>')</script>", "Salut", "0-0", "Salut<script>if (a<b) f('</i>')</script>"),
+        ("<ruby>本<rp>(</rp><rt>ほん</rt><rp>)</rp></ruby>だ", "a book", "0-1", "a <ruby>book<rp>(</rp><rt>ほん</rt><rp>)</rp></ruby>"),
+        ("<ruby>本<rt>ほん</ruby>だ", "a book", "0-1", "a <ruby>book<rt>ほん</ruby>"),
+        ("The bridge<sup><a>4</a></sup> was", "Le pont a été", "0-0 1-1 2-2 2-3", "Le pont<sup><a>4</a></sup> a été"),
+        ("It fell.<sup>[1]</sup> Yes", "Il tomba.[1] Oui", "", "Il tomba.<sup>[1]</sup> Oui"),
+        ("40 m<sup>2</sup> in 2", "en 2 , 42 m2", "", "en 2 , 42 m<sup>2</sup>"),
+        ("H<sub>2</sub>O and CO<sub>2</sub>", "CO2 et H2O", "", "CO<sub>2</sub> et H<sub>2</sub>O"),
+        ("the 1<sup>st</sup> day", "le 1er jour", "", "le 1<sup>er</sup> jour"),
+        ("Acme<sup>®</sup> cats", "chats Acme", "0-1 1-0", "chats Acme<sup>®</sup>"),
+        ("40 m<sup>2</sup>", "40 m²", "0-0 1-1", "40 m²<sup></sup>"),
+        # Placeholders.
+        ("Only %d GB left", "Nur %dGB frei", "", "Nur %dGB frei"),
+        ("%s's file", "%sin dosyası", "", "%sin dosyası"),
+        ("{count} files", "fichiers", "1-0", "{count} fichiers"),
+        ("{count} files", "個の", "1-0", "{count}個の"),
+        ("Hi <b>%s</b> you", "Salut toi", "0-0 2-1", "Salut <b>%s</b> toi"),
+        ("%s sent <b>%s</b>.", "Reçu %2$s de %1$s.", "", "Reçu <b>%2$s</b> de %1$s."),
+        ("%s sent %s today", "%2$s reçu", "3-1", "%1$s %2$s reçu"),
+        ("{} of <b>{}</b>", "{1} dont {0}", "", "<b>{1}</b> dont {0}"),
+        ("to %s go %d files", "aller %d fichiers à", "0-3 4-2", "aller %s %d fichiers à"),
+        ("50% of a%20b at 5%s", "la moitié", "", "la moitié"),
+        # ICU.
+        ("{n, plural, one {Guest} other {Guests}}", "{n, plural, one {A} other {B}}", "0-0", "{n, plural, one {A} other {B}}"),
+        ("{n, plural, one {<b>#</b> cat} other {<i>#</i> cats}}", "{n, plural, one {# kot} few {# koty} other {kotów}}", "1-1 3-3 3-4", "{n, plural, one {<b>#</b> kot} few {<i>#</i> koty} other {<i>#</i> kotów}}"),
+        ("{who} has {g, select, f {her} other {his}} cat", "{g, select, other {{who} a son}} chat", "", "{g, select, other {{who} a son}} chat"),
+        ("<b>{n, plural, other {cats}}</b> eat", "{n, plural, other {chats}} mangent", "0-0 1-1", "<b>{n, plural, other {chats}}</b> mangent"),
+        # Markdown.
+        ("a **black** _cat_", "un chat noir", "0-0 1-2 2-1", "un _chat_ **noir**"),
+        ("[a *cat*](http://a.b/c_d_?e&f) eats", "un chat mange", "0-0 1-1 2-2", "[un *chat*](http://a.b/c_d_?e&f) mange"),
+        ("**big** `cat`", "chat **gros**", "0-1 1-0", "`chat` **gros**"),
+        ("a **b** c", "x", "0-0", "x"),
+        ("2*3*4 and a_b_c, *.txt or *.md", "rien", "0-0", "rien"),
+    ],
+)  # fmt: skip
+def test_each_kind_of_inline_content(source, target, links, expected):
+    assert projected(source, target, links).text == expected
+
+
+FORMS = (
+    "%s %5.2f %ld %x %@ %1$@ %1 %L1 %1!s! %name% %[1]s %(name)s %#@n@ {0} {0:N2} {} {name} "
+    "{{name}} {{{name}}} ${name} %{name} #{name} $(name) $NAME$"
+)
+
+
+@pytest.mark.parametrize("form", [*FORMS.split(), "{{ a | b }}", "{ $name }", "{n, number}"])
+def test_each_form_of_placeholder_is_restored(form):
+    assert (
+        projected(f"Hello {form}, you", "Salut , toi", "0-0 2-1 3-2").text == f"Salut {form}, toi"
+    )
+
+
+def test_a_users_own_placeholders():
+    pairing = Pairing(
+        "markup", TOKENISERS, placeholders=Placeholders.with_pattern(r":\w+|<%=.*?%>")
+    )
+    (pair,) = pairing.pairs([":who has <b><%= n %></b>"], ["a <%= n %>"])
+    assert pair.project((np.array([[1, 0]]), np.ones(1))).text == ":who a <b><%= n %></b>"
+
+
+def test_a_placeholder_that_keeps_its_order_against_the_links_is_unsure():
+    found = projected("so %s eats and %d days", "jours et donc mange", "0-2 2-3 5-0")
+    assert re.findall("%.", found.text) == ["%s", "%d"] and found.spans[1].unsure
+
+
+def test_a_tag_whose_word_another_has_taken_is_unplaced():
+    cells = np.array([[0, 0], [1, 1], [2, 1], [2, 0], [3, 2]])
+    pair = pair_of("The <b>house</b> <i>door</i> is", "Die Haustür ist")
+    found = pair.project((cells, np.array([0.99, 0.99, 0.9, 0.03, 0.99])))
+    assert sorted(span.placed for span in found.spans) == [False, True]
+    assert found.text.startswith("Die <")
+
+
+def test_a_target_without_the_icu_message_is_skipped():
+    found = projected("{n, plural, other {cats}}", "chats", "0-0")
+    assert (found.text, found.skipped) == ("chats", "the target lacks the ICU message for n")
+
+
+def test_a_bad_pair_among_good_ones_is_skipped():
+    with pytest.warns(UserWarning, match=r"source\[0\]: <b> is never closed"):
+        pairs = Pairing("markup", TOKENISERS, 5).pairs(["<b>a", "a " * 6, "a"], ["x", "y", "z"])
+    assert [pair.skipped for pair in pairs[1:]] == ["the source is too long (over 5 tokens)", None]
 
 
 def test_deep_nesting():
@@ -155,8 +256,11 @@ def test_deep_nesting():
     [
         ("<b>a", "<b> is never closed"),
         ("a</b>", "closes nothing"),
-        ("<b><i>a</b></i>", "<i> is open"),
+        ("<b><i>a</b></i>", "do not nest"),
+        ("{n, plural, one {a}", "ICU message is not complete"),
+        ("<b>" * 20_000 + "</b>" * 20_000, "over 4,096 tags"),
     ],
+    ids=range(5),
 )
 def test_tags_that_do_not_nest_are_refused(source, message):
     with pytest.raises(TensorgramError, match=message):

@@ -81,7 +81,9 @@ def _values(column: Any) -> list[Any]:
         offsets = column.offsets.to_pylist()
         items = _values(column.values[offsets[0] : offsets[-1]])
         rows = [items[a - offsets[0] : b - offsets[0]] for a, b in pairwise(offsets)]
-        return [dict(map(dict.values, row)) for row in rows] if types.is_map(kind) else rows
+        return (
+            [dict(entry.values() for entry in row) for row in rows] if types.is_map(kind) else rows
+        )
     if types.is_temporal(kind) or types.is_nested(kind) and "time" in str(kind):
         return [None] * len(column)
     return column.to_pylist()

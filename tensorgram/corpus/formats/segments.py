@@ -13,7 +13,7 @@ from tensorgram.corpus.text import LONGEST_LINE
 class Run(NamedTuple):
     """Characters of a segment, and the bytes that they take in the file as UTF-8."""
 
-    index: int  # of the first in the written string
+    first: int  # the first one's index in the written string
     start: int
     stop: int
     is_literal: bool  # else it is a reference, an escape or an element, which nothing may enter
@@ -32,7 +32,7 @@ class Segment:
     def add(self, text: str, run: Run | None = None) -> None:
         if text and not self.is_oversized:
             if run:
-                self.runs.append(run._replace(index=self.size))
+                self.runs.append(run._replace(first=self.size))
             self._parts.append(text)
             self.size += len(text)
 
@@ -63,11 +63,11 @@ class Segment:
         return as_line(self.content().text.replace(HIDDEN, " "))
 
     def run_at(self, index: int) -> Run:
-        return self.runs[bisect_right(self.runs, index, key=lambda run: run.index) - 1]
+        return self.runs[bisect_right(self.runs, index, key=lambda run: run.first) - 1]
 
     def offset(self, index: int) -> tuple[int, bool]:
         """Return the file's offset after `written[:index]`, and whether it is within CDATA."""
         run = self.run_at(max(index - 1, 0))
         if run.is_literal or index == 0:
-            return run.start + len(self.written[run.index : index].encode()), run.in_cdata
+            return run.start + len(self.written[run.first : index].encode()), run.in_cdata
         return run.stop, run.in_cdata

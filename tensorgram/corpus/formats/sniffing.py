@@ -11,6 +11,7 @@ from tensorgram.corpus.text import TextFile, whole_lines
 from tensorgram.errors import TensorgramError
 
 TMX, XLIFF, PO, JSON_LINES = "TMX", "XLIFF", "PO", "JSON Lines"
+JOBS = (TMX, XLIFF, PO)
 XML, JSON, PYTHON = "XML or HTML", "JSON", "Python's notation"
 _REMEDIES = {
     XML: "Of XML, only TMX and XLIFF are read: export it as one of them, or as TSV.",

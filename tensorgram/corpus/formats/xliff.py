@@ -41,6 +41,7 @@ class Xliff(Handler):
         self._side, self._depths = "", list[int]()  # the depth of each open segment
         self._trados: dict[str | None, dict[str, str]] = {}  # each segment's state, by its mark
         self._targets: list[Segment] = []  # of the unit, within which codes may move
+        self._waiting: list[Unit] = []  # its segments, until all those targets are known
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if self.open:
@@ -88,7 +89,10 @@ class Xliff(Handler):
                 marks = [mark for mark in self._texts["seg-source"] if mark is not None]
                 is_cut = any(mark in self._texts["target"] for mark in marks)
                 for mark in marks if is_cut else [None]:
-                    self.finished.append(self._unit(scope, mark, is_one_of_several=len(marks) > 1))
+                    self._waiting.append(self._unit(scope, mark, is_one_of_several=len(marks) > 1))
+            if tag != "segment":
+                self.finished += self._waiting
+                self._waiting = []
 
     def _unit(self, scope: _Scope, mark: str | None, is_one_of_several: bool) -> Unit:
         sides = self._texts["source" if mark is None else "seg-source"], self._texts["target"]

@@ -162,7 +162,7 @@ class Handler:
             elif _ends_with_an_opening_element(segment):
                 segment.codes[-1] = segment.codes[-1]._replace(role=Role.ALONE)
                 if whole:
-                    segment.runs[-1] = whole._replace(index=segment.runs[-1].index)
+                    segment.runs[-1] = whole._replace(first=segment.runs[-1].first)
             else:
                 segment.add_code(element.code._replace(role=Role.CLOSES), last)
 

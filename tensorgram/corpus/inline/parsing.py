@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from tensorgram.corpus.inline import markdown, tags
 from tensorgram.corpus.inline.codes import HIDDEN, MOST_CODES, Code, Content, Kind, Role
@@ -16,13 +16,23 @@ from tensorgram.corpus.inline.placeholders import Placeholders
 MAY_HAVE_CODES = re.compile(r"[<{%$*_~`]|\]\(")
 #: What may stand raised as a mark: a number, a letter or a sign, perhaps in brackets.
 RAISED_MARK = re.compile(r"\s*[\[(]?(?:[0-9][0-9,–\s-]{0,9}|[a-z]|TM|[^\w\s]{1,3})[\])]?\s*")
+_BASE = re.compile(r"(?<![^\W\d])[^\W\d]{1,3}$|[0-9)]$")
 _TOO_MANY = f"it has over {MOST_CODES:,} tags and placeholders"
 
 
-def is_footnote(before: str, mark: str, is_link: bool) -> bool:
-    """Whether a raised mark refers to a note, unlike the 2 of a short unit such as km²."""
-    is_number = mark.strip().isalnum() or mark.strip() in "+-−"
-    return is_link or not is_number or not re.search(r"(?<![^\W\d])[^\W\d]{1,3}$|[0-9)]$", before)
+class RaisedMark(NamedTuple):
+    """A superscript or subscript that holds no word."""
+
+    element: str
+    before: str  # the end of the text before it
+    text: str
+    is_link: bool
+
+
+def is_footnote(mark: RaisedMark) -> bool:
+    """Whether it refers to a note, unlike the 2 after a number or a short unit such as km."""
+    is_power = mark.text.strip("+-− ").isalnum() or mark.text.strip() in "+-−"
+    return mark.element == "sup" and (mark.is_link or not (is_power and _BASE.search(mark.before)))
 
 
 @dataclass(frozen=True)
@@ -36,8 +46,7 @@ class Syntax:
     tags: Literal["embedded", "strict", "text"] = "embedded"
     markdown: bool = True
     placeholders: Placeholders = Placeholders()
-    #: Whether a raised mark is no text, given the text before it, its own and whether it links.
-    is_note: Callable[[str, str, bool], bool] = is_footnote
+    is_note: Callable[[RaisedMark], bool] = is_footnote  # and so no text of the sentence
 
 
 def content_of(written: str, known: Sequence[Code] = (), syntax: Syntax | None = None) -> Content:
@@ -97,7 +106,7 @@ class _Search:
                     continue
                 merged.pop()
             merged.append(code)
-        pieces, done = [], 0
+        pieces, done = list[str](), 0
         for code in merged:
             pieces += self.rest[done : code.start], HIDDEN * (code.stop - code.start)
             done = code.stop
@@ -121,16 +130,14 @@ def _folded(codes: list[Code], written: str, syntax: Syntax) -> Iterator[Code]:
             continue
         before = (before + written[done : code.start])[-20:]
         name, stop = code.name.lower(), None
-        if code.role is Role.OPENS and number in paired and name in tags.NO_TEXT | {"sup", "sub"}:
+        if code.role is Role.OPENS and number in paired and name in tags.NO_TEXT | tags.RAISED:
             inner = codes[number : paired[number] + 1]
             text = "".join(
                 written[a.stop : b.start] for a, b in zip(inner, inner[1:], strict=False)
             )
             is_link = any(each.name.lower() == "a" for each in inner)
-            is_mark = RAISED_MARK.fullmatch(text) and (
-                name == "sup" or syntax.is_note is not is_footnote
-            )
-            if name in tags.NO_TEXT or is_mark and syntax.is_note(before, text, is_link):
+            mark = RaisedMark(name, before, text, is_link)
+            if name in tags.NO_TEXT or RAISED_MARK.fullmatch(text) and syntax.is_note(mark):
                 stop = inner[-1].stop
         elif code.role is Role.OPENS and name in ("rt", "rp"):  # HTML lets the next tag end these
             stop = codes[number + 1].start if number + 1 < len(codes) else None
@@ -146,8 +153,9 @@ def _content(written: str, codes: list[Code], syntax: Syntax, problem: str | Non
     for number, code in enumerate(codes):
         text.add(done, code.start)
         breaks = code.breaks and (syntax.tags == "embedded" or code.kind is Kind.ICU)
-        if breaks and code.kind is not Kind.ICU and code.role is Role.OPENS and number in paired:
-            text.part(code.start)
+        opens_a_pair = code.role is Role.OPENS and number in paired
+        if opens_a_pair and (breaks or text.is_parted):
+            text.part(code.start)  # so that the space is no part of the pair's text
         if code.kind is Kind.PLACEHOLDER:
             text.add(code.start, code.stop, verbatim=True)
         own = code.stop - code.start if code.kind is Kind.PLACEHOLDER else 0

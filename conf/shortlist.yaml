@@ -1,0 +1,5 @@
+# `tensorgram shortlist`.
+defaults:
+  - shortlist_schema
+  - run_folder
+  - _self_

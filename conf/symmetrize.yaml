@@ -1,0 +1,5 @@
+# `tensorgram symmetrize`.
+defaults:
+  - symmetrize_schema
+  - run_folder
+  - _self_
