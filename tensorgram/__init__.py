@@ -29,6 +29,12 @@ if _typing.TYPE_CHECKING:
     from tensorgram.charts.distributions import SBLTG as SBLTG
     from tensorgram.corpus.parallel_text import ParallelText as ParallelText
     from tensorgram.corpus.parallel_text import read_bitext as read_bitext
+    from tensorgram.documents.accuracy import BeadScore as BeadScore
+    from tensorgram.documents.beads import Bead as Bead
+    from tensorgram.documents.beads import DocumentPair as DocumentPair
+    from tensorgram.documents.document import Document as Document
+    from tensorgram.documents.interface import align_documents as align_documents
+    from tensorgram.documents.results import AlignedDocuments as AlignedDocuments
     from tensorgram.errors import TensorgramError as TensorgramError
     from tensorgram.projection.marks import ProjectedSpan as ProjectedSpan
     from tensorgram.projection.marks import Projection as Projection
@@ -48,6 +54,11 @@ _EXPORTS = {
     "alignments.symmetrizing": ("symmetrize",),
     "charts.distributions": ("SBITG", "SBLTG"),
     "corpus.parallel_text": ("ParallelText", "read_bitext"),
+    "documents.accuracy": ("BeadScore",),
+    "documents.beads": ("Bead", "DocumentPair"),
+    "documents.document": ("Document",),
+    "documents.interface": ("align_documents",),
+    "documents.results": ("AlignedDocuments",),
     "errors": ("TensorgramError",),
     "projection.marks": ("ProjectedSpan", "Projection"),
 }

@@ -14,6 +14,7 @@ from torch import Tensor
 from tensorgram.aligning.applying import ReadyModel
 from tensorgram.aligning.context import CHECKPOINT_FILES, Context, progress_of
 from tensorgram.aligning.learning import GoldToLearn, train_on
+from tensorgram.aligning.priors import listed_priors
 from tensorgram.aligning.running import likely_links
 from tensorgram.aligning.text import Languages, Text, text_of
 from tensorgram.alignments.alignment import Alignment, alignments_of
@@ -157,7 +158,7 @@ class Aligner:
             Path(tempfile.gettempdir()) if is_large else None,
             None if checkpoint is None else checkpoint_folder(checkpoint),
         )
-        run = train_on(text, settings, context, _priors(prior), _gold(labelled, tune_encoder))
+        run = train_on(text, settings, context, listed_priors(prior), _gold(labelled, tune_encoder))
         aligner = cls(ReadyModel(run.model, run.model.settings))
         # Decoded now, so that the aligner need not hold the training state, which is far larger.
         aligner._training = run.corpus, list(run.blocks())
@@ -381,17 +382,6 @@ class Aligner:
     @property
     def _model(self) -> Model:
         return self._ready.model
-
-
-def _priors(prior: Any) -> list[Any]:
-    """A list holds several priors, unless it is itself a glossary of pairs."""
-    if prior is None:
-        return []
-    is_several = isinstance(prior, list | tuple) and not any(
-        isinstance(each, list | tuple) for each in prior
-    )
-    given = prior if is_several else [prior]
-    return [each._model if isinstance(each, Aligner) else each for each in given]
 
 
 def _gold(labelled: Any, tune_encoder: bool) -> GoldToLearn | None:

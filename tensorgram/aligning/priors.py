@@ -78,6 +78,19 @@ class Priors:
         return (found[0] if len(found) == 1 else priors.combined(found)) if found else None
 
 
+def listed_priors(prior: Any) -> list[Any]:
+    """Return a public function's `prior` as `Priors` takes it, with each Aligner as its model.
+
+    A list holds several priors, unless it is itself a glossary of pairs.
+    """
+    if prior is None:
+        return []
+    is_several = isinstance(prior, list | tuple) and not any(
+        isinstance(each, list | tuple) for each in prior
+    )
+    return [getattr(each, "_model", each) for each in (prior if is_several else [prior])]
+
+
 def _has_its_own_scorer(model: Model) -> bool:
     scorers = {"scorer": "guide", "encoder_scorer": "encoder"}
     stored = {evidence: under(prefix, model.tables) for prefix, evidence in scorers.items()}

@@ -77,6 +77,17 @@ COMMANDS = {
             prints_result=True,
         ),
         Command(
+            "documents",
+            "Find the sentence pairs of a document and its translation, or of two folders.",
+            "tensorgram.cli.documents_config:DocumentsConfig",
+            "tensorgram.cli.documents",
+            examples=(
+                "data.source=book.fr.epub data.target=book.en.pdf hydra.run.dir=pairs",
+                "encoder=minilm data.source=site/de data.target=site/en data.pair=de-en",
+            ),
+            groups=("encoder",),
+        ),
+        Command(
             "project",
             "Carry entity tags, labelled spans or inline markup to a translation.",
             "tensorgram.cli.project_config:ProjectConfig",

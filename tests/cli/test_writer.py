@@ -28,6 +28,7 @@ WRITERS = {
     "retokenize": (*LINKED, "new.source=a.fr"),
     "symmetrize": ("links=a.links", "reverse=a.links"),
     "shortlist": LINKED,
+    "documents": (*TEXT, "split=false"),
     "view": LINKED,
     "evaluate": ("hypothesis=a.en", "reference=a.en"),
 }

@@ -1,0 +1,6 @@
+# `tensorgram documents`.
+defaults:
+  - documents_schema
+  - run_folder
+  - _self_
+  - encoder: null

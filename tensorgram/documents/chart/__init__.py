@@ -1,0 +1,1 @@
+"""The bead chart. It knows no words."""

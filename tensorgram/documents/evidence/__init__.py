@@ -1,0 +1,1 @@
+"""What speaks for a bead: its words, its lengths and how its sentences end."""
