@@ -1,6 +1,7 @@
 """Find the pairs whose target is an untranslated copy of the source, or nearly."""
 
 import re
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -41,6 +42,12 @@ def find_copies(source: Text, target: Text) -> NDArray[np.uint8]:
         _compare(sides[0], sides[1], counts, first, copies)
         release(*source[1:], *target[1:])
     return copies
+
+
+def copied_words(tokens: Sequence[str], others: Sequence[str]) -> list[bool]:
+    """Which of `tokens` are words that stand among `others` too, but for case and punctuation."""
+    cores = {_core(other.lower()) for other in others} - {""}
+    return [_core(token.lower()) in cores for token in tokens]
 
 
 def _core(word: str) -> str:

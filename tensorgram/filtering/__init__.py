@@ -1,0 +1,1 @@
+"""Tell good translations from noise, and say what is wrong with the rest."""
