@@ -40,3 +40,13 @@ def files(cli):  # noqa: F811
         return [f"{key}={key}" for key in contents]
 
     return write
+
+
+@pytest.fixture
+def view(cli, tab):  # noqa: F811
+    def open_page(*arguments, folder="page"):
+        cli("view", *arguments, f"hydra.run.dir={folder}")
+        tab.goto("about:blank")
+        tab.goto(Path(folder, "view.html").absolute().as_uri())
+
+    return open_page

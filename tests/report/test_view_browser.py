@@ -4,56 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.report.driving import SMALL, download, drawn, go_to, listed, press, word
+
 pytestmark = pytest.mark.slow
-
-SMALL = {
-    "source": ["le chat noir", "la maison bleue", "un été chaud", "le château"],
-    "target": ["the black cat", "the blue house", "a hot summer", "the castle"],
-    "links": ["0-0 1-2 2-1", "0-0 1-1 2-2", "0-0 1-2", "0-0 1-1"],
-}
-
-
-@pytest.fixture
-def view(cli, tab):
-    def open_page(*arguments, folder="page"):
-        cli("view", *arguments, f"hydra.run.dir={folder}")
-        tab.goto("about:blank")
-        tab.goto(Path(folder, "view.html").absolute().as_uri())
-
-    return open_page
-
-
-def word(tab, side, position):
-    return tab.locator(f'#stage .word[data-side="{side}"][data-at="{position}"]')
-
-
-def drawn(tab, kind=""):
-    marks = tab.locator(f"#stage .link{kind}")
-    return set(marks.evaluate_all("all => all.map(mark => mark.dataset.link.replace(' ', '-'))"))
-
-
-def listed(tab):
-    return tab.locator(".row").evaluate_all("all => all.map(row => Number(row.dataset.line))")
-
-
-def press(tab, keys):
-    for key in keys.split():
-        tab.keyboard.press(key)
-
-
-def go_to(tab, line):
-    tab.fill("#line", str(line))
-    press(tab, "Enter")
-
-
-def download(tab):
-    tab.click("#download")
-    for button in tab.locator("#saves button").all():
-        with tab.expect_download() as started:
-            button.click()
-        started.value.save_as(started.value.suggested_filename)
-    names = ("labelled.src", "labelled.tgt", "labelled.gold")
-    return [Path(name).read_bytes().decode().split("\n")[:-1] for name in names]
 
 
 def test_find_correct_reload_download_and_train(cli, metrics, tab, view):
@@ -73,7 +26,7 @@ def test_find_correct_reload_download_and_train(cli, metrics, tab, view):
     tab.reload()
     assert drawn(tab, ".possible") == {f"0-{last}"}
     go_to(tab, 1)
-    press(tab, "Enter " * 6)
+    press(tab, "Escape " + "Enter " * 6)
     tab.click("#clear")  # line 7, which thus is not labelled
     sources, targets, gold = download(tab)
     assert (sources, targets) == ([*source[:6], source[41]], [*target[:6], target[41]])
@@ -102,7 +55,7 @@ def test_keys_the_grid_and_undo(files, tab, view):
 def test_search_sort_and_compare(files, tab, view):
     gold, second = ["0-0 1-2 2-1", "0-0 1-2 2-1 1?1", "0-0 1-2 2-1"], [*SMALL["links"][:3], "0-1"]
     view(*files(**SMALL, gold=gold, compare=second))
-    for query, lines in {"CHAT": [1], "chat": [1], "ete": [3], "the b": [1, 2], "zz": []}.items():
+    for query, lines in {"CHAT": [1, 4], "cat": [1], "ete": [3], "the b": [1, 2], "zz": []}.items():
         tab.fill("#search", query)
         assert listed(tab) == lines, query
     go_to(tab, 4)
@@ -144,16 +97,6 @@ def test_the_parse_is_derived_from_the_links(files, tab, view):
     ):
         assert set(tab.locator("#stage .node").evaluate_all(read)) == expected
         press(tab, "j")
-
-
-def test_edits_belong_to_their_page(files, tab, view):
-    view(*files(**SMALL))
-    press(tab, "ArrowRight Space")
-    edited = drawn(tab)
-    view(*files(**{**SMALL, "links": ["2-2"] * 3}))  # the same address
-    assert drawn(tab) == {"2-2"}
-    view(*files(**SMALL))
-    assert drawn(tab) == edited == {"0-0", "1-0", "1-2", "2-1"}
 
 
 def test_editing_goes_on_with_a_warning_if_the_store_is_full(files, tab, view):

@@ -16,7 +16,7 @@ from tensorgram.report.view.rows import Row, written
 
 #: They share one scope, and each uses only those before it.
 _SCRIPTS = (
-    *("dom", "writing", "pairs", "edits", "bracketing", "lines", "grid"),
+    *("dom", "writing", "pairs", "edits", "search", "findings", "bracketing", "lines", "grid"),
     *("list", "download", "stage", "controls", "keyboard"),
 )
 _LONGEST_SKIPPED_TEXT = 2000
@@ -31,7 +31,7 @@ def view_page(
 ) -> str:
     pairs = [_pair(row, gold[row.line] if row.line < len(gold) else None) for row in rows]
     content = {"facts": facts, "languages": languages, "extent": extent, "pairs": pairs}
-    data = json.dumps(content, ensure_ascii=False, separators=(",", ":"))
+    data = _compact(content | {"digests": [_digest_of_tokens(row) for row in rows]})
     script = "\n".join(['"use strict";', *(_asset(f"{name}.js") for name in _SCRIPTS)])
     return Template(_asset("view.html")).substitute(
         style=_asset("view.css"),
@@ -39,9 +39,22 @@ def view_page(
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         # Without a "<", no text can end the element or open a comment in it.
         data=data.replace("<", "\\u003c"),
-        # Browsers give all local files one store, so edits are filed under the page's content.
-        identity=hashlib.sha256(data.encode(errors="backslashreplace")).hexdigest()[:16],
+        identity=_digest(_compact(content)),  # the first release filed edits under this
     )
+
+
+def _compact(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, ensure_ascii=False, separators=(",", ":"))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+
+
+def _digest_of_tokens(row: Row) -> str:
+    """What the browser files a pair's edits under: its tokens, whatever their case and spacing."""
+    sides = (" ".join(split_tokens(side)) for side in (row.source, row.target))
+    return _digest(normalise("\n".join(sides), lowercase=True))
 
 
 def _asset(name: str) -> str:
@@ -70,6 +83,10 @@ def _pair(row: Row, gold: MarkedLinks | None) -> dict[str, Any]:
         if percents and len(percents) == len(links.possible):
             pair["percents"] = percents
     pair["texts"] = texts
+    if row.id:
+        pair["id"] = row.id
+    if row.findings:
+        pair["findings"] = [finding._asdict() for finding in row.findings]
     if row.skipped:
         return pair | {"skipped": row.skipped}
     if row.score is not None:

@@ -1,6 +1,6 @@
 """A line of a corpus as it streams past. Little is parsed until the line is chosen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,18 @@ class LinkLine(NamedTuple):
     text: str  # as in `0-0 1?2`
 
 
+class ShownFinding(NamedTuple):
+    """A finding, as assets/findings.js takes it."""
+
+    kind: str
+    confidence: float
+    side: int
+    first: int  # its tokens, as a slice
+    stop: int
+    text: str
+    note: str
+
+
 @dataclass(slots=True)
 class Row:
     line: int  # 0-based
@@ -25,6 +37,8 @@ class Row:
     probabilities: str = ""  # its line of link-probabilities.txt
     record: bytes = b""  # its line of alignments.jsonl
     skipped: str = ""  # why a run has no tokens for it
+    id: str | None = None  # of its unit in the user's file
+    findings: Sequence[ShownFinding] = ()
 
     def parsed(self, links: LinkLine | None) -> MarkedLinks:
         """Refuses a link that these sentences are too short for."""

@@ -3,7 +3,9 @@
 const NARROW = 700;  // as in view.css
 
 function goToLine(text) {
-  const pair = BY_LINE.get(Number(text.normalize("NFKC").replace(/[\s,.'#]/g, "")));
+  const withId = id => PAIRS.find(pair => pair.id === id.trim());
+  const pair = text.startsWith("id:") ? withId(text.slice(3))
+    : BY_LINE.get(Number(text.normalize("NFKC").replace(/[\s,.'#]/g, ""))) ?? withId(text);
   if (!pair) {
     say(`Line ${text} is not on this page. Choose it with lines= in tensorgram view.`);
     return false;
@@ -33,6 +35,12 @@ function focusStage() {
   stage.node.focus({ preventScroll: true });
 }
 
+/** After Enter has ended an entry or closed the dialog, so that more presses of it confirm nothing. */
+function leaveField() {
+  focusStage();
+  stage.isEnterSpent = true;
+}
+
 function setLayout(layout) {
   byId("layout").value = layout;
   if (layout !== "grid") byId("parse").checked = false;
@@ -41,12 +49,13 @@ function setLayout(layout) {
 
 function setParse(isShown) {
   byId("parse").checked = isShown;
-  setLayout(isShown ? "grid" : stage.layout);
+  setLayout(isShown ? "grid" : byId("layout").value);
 }
 
 function clickOnStage(event) {
   const kind = event.shiftKey || byId("possible").checked ? POSSIBLE : SURE;
-  const word = event.target.closest(".word"), cell = cellUnder(event), held = stage.side;
+  const word = event.target.closest(".word"), cell = cellUnder(event);
+  const held = stage.usesKeys ? null : stage.side;  // a click never ends a link that the keys began
   Object.assign(stage, { side: null, usesKeys: false });
   if (cell) {
     stage.cursor = cell;
@@ -76,12 +85,14 @@ function listen() {
   for (const [id, action] of Object.entries(actions)) {
     byId(id).onclick = event => {
       if (event.detail) focusStage();  // after a mouse click, Enter is not to press it again
-      action();
+      // The second click of a double click would confirm the next pair, unseen.
+      if (id !== "confirm" || event.detail < 2) action();
     };
   }
   byId("line").onfocus = event => event.target.select();
   byId("line").onchange = event => event.target.value && goToLine(event.target.value);
-  byId("search").oninput = byId("filter").onchange = () => { list.filter(); showFirst(); };
+  byId("search").oninput = () => { list.filter(); showFirst(); };
+  byId("filter").onchange = () => { list.sort(); showFirst(); };
   byId("sort").onchange = event => {
     const against = { errors: "gold", differences: "second" }[event.target.value];
     if (against) byId("against").value = against;
@@ -90,13 +101,20 @@ function listen() {
   };
   byId("layout").onchange = event => setLayout(event.target.value);
   byId("parse").onchange = event => setParse(event.target.checked);
-  byId("against").onchange = () => stage.draw();
+  byId("against").onchange = byId("possible").onchange = () => {
+    stage.draw();
+    rememberPlace(stage.pair);
+  };
+  byId("files").onclose = leaveField;
+  addEventListener("change", ({ target }) => {
+    if (target.matches("select, [type=checkbox]") && !keyboard.isTabbing) focusStage();
+  });
+  addEventListener("pointerdown", () => { keyboard.isTabbing = stage.isEnterSpent = false; });
   byId("list").onscroll = () => list.draw(stage.pair);
   byId("rows").onclick = event => {
     const row = event.target.closest(".row");
     if (!row) return;
     stage.show(BY_LINE.get(Number(row.dataset.line)));
-    byId("title").scrollIntoView({ block: "nearest" });
     focusStage();
   };
   stage.node.onclick = clickOnStage;
@@ -124,6 +142,7 @@ function start() {
   document.title = `${visible(DATA.facts.links)} – ${document.title}`;
   const needs = {
     worst: "score", best: "score", errors: "gold", gold: "gold", differences: "second", second: "second",
+    findings: "findings",
   };
   const isInOrder = PAIRS.every((pair, k) => k === 0 || PAIRS[k - 1].line < pair.line);
   for (const option of document.querySelectorAll("option")) {
@@ -131,10 +150,19 @@ function start() {
     if (field ? !anyPairHas(field) : option.value === "given" && isInOrder) option.remove();
   }
   byId("against").value = ["second", "gold"].find(anyPairHas) ?? "none";
-  byId("layout").value = innerWidth > NARROW ? "text" : "columns";
+  byId("layout").value = innerWidth > NARROW ? "fit" : "columns";
+  const kinds = new Set(PAIRS.flatMap(pair => findingsOf(pair)).map(finding => finding.kind));
+  byId("filter").append(...[...kinds].sort().map(
+    kind => html("option", { value: `findings:${kind}` }, `findings: ${kind}`)));
+  if (kinds.size) byId("sort").value = "findings";
+  if (anyPairHas("id")) {
+    byId("line").previousSibling.textContent = "Line or id ";
+    byId("line").inputMode = "text";
+  }
+  restoreControls();
   listen();
   list.sort();
-  stage.show(BY_LINE.get(Number(location.hash.slice(1))) ?? PAIRS[0]);
+  const addressed = BY_LINE.get(Number(location.hash.slice(1)));
+  if (list.pairs.includes(addressed)) stage.show(addressed);
+  else showFirst();
 }
-
-start();

@@ -7,11 +7,16 @@
 //   percents       the probability of each of `links`
 //   gaps           for each side and token, "1" if a space stood before it
 //   score, skipped
+//   id             of its unit in the user's file
+//   findings       see findings.js
 // In memory, links are a Map from "i j" to SURE or POSSIBLE.
 
 const DATA = JSON.parse(byId("data").textContent);
 const PAIRS = DATA.pairs;
 const BY_LINE = new Map(PAIRS.map(pair => [pair.line, pair]));
+const PLACES = new Map(PAIRS.map((pair, place) => [pair, place]));
+const BY_DIGEST = new Map(DATA.digests.map(digest => [digest, []]));  // the pairs with one text
+PAIRS.forEach((pair, place) => BY_DIGEST.get(DATA.digests[place]).push(pair));
 const [SURE, POSSIBLE] = ["-", "?"];
 
 const anyPairHas = field => PAIRS.some(pair => field in pair);
@@ -53,10 +58,20 @@ function disagreements(pair, text, field) {
   return marks.filter(mark => mark.role === "extra" || mark.role === "missing").length;
 }
 
+/** Whether each side of the page is in a language that runs from right to left. */
+const RUNS_LEFT = [0, 1].map(side => isRightToLeft(DATA.languages[side])
+  || isMostlyRightToLeft(PAIRS.slice(0, 200).map(pair => pair.texts[side]).join(" ")));
+
+/** The side's direction, unless this text is in another script altogether. */
+function direction(pair, side) {
+  const text = pair.texts[side];
+  return (RUNS_LEFT[side] ? RIGHT_TO_LEFT.test(text) : isMostlyRightToLeft(text)) ? "rtl" : "ltr";
+}
+
 function sentence(tag, pair, side, wrap = visible) {
   const tokens = tokensOf(pair, side), before = spacing(tokens, pair.gaps?.[side]);
   const parts = tokens.flatMap((token, k) => [before[k], wrap(token, k)]);
-  return html(tag, { dir: direction(tokens), lang: DATA.languages[side] ?? "" }, ...parts);
+  return html(tag, { dir: direction(pair, side), lang: DATA.languages[side] ?? "" }, ...parts);
 }
 
 function wordNode(token, side, position) {

@@ -8,8 +8,11 @@ const stage = {
   cursor: [0, 0],  // a source and a target position
   side: null,  // of the word that is held, if one is
   usesKeys: false,  // only then is the cursor shown on both sides
+  layout: "text",  // as last drawn
+  isEnterSpent: false,  // its last press ended an entry in a field, and so is not to confirm
 
-  get layout() { return byId("layout").value; },
+  /** Not when the search or the filter leaves nothing to show. */
+  get isShown() { return list.pairs.includes(this.pair); },
   get links() { return parseLinks(edits.linksOf(this.pair)); },
   /** The field of the pair that its links are compared with, if it has that. */
   get against() { return byId("against").value in this.pair ? byId("against").value : null; },
@@ -21,14 +24,16 @@ const stage = {
     say("");
     byId("line").value = pair.line;
     this.draw();
-    const startsRight = this.layout === "text" && direction(tokensOf(pair, 0)) === "rtl";
-    this.node.scrollLeft = startsRight ? this.node.scrollWidth : 0;
+    const startsRight = this.layout === "text" && direction(pair, 0) === "rtl";
+    this.node.scrollTo(startsRight ? this.node.scrollWidth : 0, 0);
+    if (!this.isTitleInSight()) byId("pair").scrollIntoView();
     list.reveal(pair);  // which draws the list again if it has to scroll
-    try {
-      history.replaceState(null, "", `#${pair.line}`);
-    } catch {
-      // A sandboxed frame has no address to keep the place in.
-    }
+    rememberPlace(pair);
+  },
+
+  isTitleInSight() {
+    const top = Math.max(0, document.querySelector("main").getBoundingClientRect().top);
+    return byId("title").getBoundingClientRect().top >= top;
   },
 
   step(by) {
@@ -38,20 +43,24 @@ const stage = {
   },
 
   change(links) {
-    if (!isEditable(this.pair)) return;
+    if (!isEditable(this.pair) || !this.isShown) return;
     edits.set(this.pair, links);
     this.draw();
   },
 
   /** Link the cursor's words, or unlink them if they have this kind of link already. */
   toggle(kind) {
+    edits.load();  // another tab's change may not have been announced yet
     const links = this.links, key = this.cursor.join(" ");
     if (links.get(key) === kind) links.delete(key);
     else links.set(key, kind);
-    this.change(writeLinks(links));
+    // A link that was drawn and taken away again confirms nothing.
+    this.change(writeLinks(links) === this.pair.links ? undefined : writeLinks(links));
   },
 
   confirm() {
+    if (!this.isShown) return;
+    edits.load();
     const { pair } = this, links = edits.linksOf(pair);
     if (links) this.change(links);
     if (!this.step(1)) say("That was the last pair of the list.");
@@ -59,22 +68,35 @@ const stage = {
   },
 
   draw() {
-    const { pair, node, layout, against, links } = this, { scrollLeft } = node;
-    const marks = this.marks();
+    const { pair, node, against, links } = this, { scrollLeft, scrollTop } = node;
+    byId("pair").hidden = !this.isShown;
     node.hidden = !isEditable(pair);
     if (node.hidden) node.replaceChildren();
-    else if (layout !== "grid") drawLines(node, pair, marks, layout);
-    else {
-      const nodes = byId("parse").checked ? bracketing(links) : [];
-      drawGrid(node, pair, marks, nodes, this.usesKeys && this.cursor);
-    }
-    node.scrollLeft = scrollLeft;
-    const isReadable = layout === "text" && !node.hidden && node.scrollWidth <= node.clientWidth;
-    byId("sentences").replaceChildren(...(isReadable ? [] : [0, 1].map(k => sentence("p", pair, k))));
-    byId("legend").replaceChildren(...(node.hidden ? [] : legend(pair, layout, against)));
+    else this.drawLinks();
+    node.scrollTo(scrollLeft, scrollTop);
+    const isReadable = this.layout === "text" && !node.hidden && node.scrollWidth <= node.clientWidth;
+    const sentences = isReadable ? [] : [0, 1].map(side => list.markedSentence("p", pair, side));
+    byId("sentences").replaceChildren(...sentences);
+    byId("findings").replaceChildren(...findingItems(pair));
+    byId("legend").replaceChildren(...(node.hidden ? [] : legend(pair, this.layout, against)));
     this.markWords(links);
     this.describe();
     list.draw(pair);
+  },
+
+  /** In the chosen layout; "fit" takes columns where the text is too wide for the window. */
+  drawLinks() {
+    const { pair, node } = this, marks = this.marks(), chosen = byId("layout").value;
+    this.layout = chosen === "fit" ? "text" : chosen;
+    if (chosen === "grid") {
+      const nodes = byId("parse").checked ? bracketing(this.links) : [];
+      return drawGrid(node, pair, marks, nodes, this.usesKeys && this.cursor);
+    }
+    drawLines(node, pair, marks, this.layout);
+    if (chosen === "fit" && node.querySelector(".long")) {
+      this.layout = "columns";
+      drawLines(node, pair, marks, this.layout);
+    }
   },
 
   marks() {
@@ -93,10 +115,12 @@ const stage = {
   markWords(links) {
     const cells = [...links.keys()].map(positions);
     const linked = [0, 1].map(side => new Set(cells.map(cell => cell[side])));
+    const found = list.foundTokens(this.pair);
     for (const word of this.node.querySelectorAll(".word")) {
       const [side, at] = placeOf(word), isAtCursor = this.cursor[side] === at;
       word.classList.toggle("unlinked", !linked[side].has(at));
-      word.classList.toggle("found", list.isFound(word.textContent));
+      word.classList.toggle("found", found[side].has(at));
+      markFindings(word, this.pair, side, at);
       word.classList.toggle("cursor", isAtCursor && this.usesKeys);
       word.classList.toggle("held", isAtCursor && this.side === side);
     }
@@ -106,7 +130,8 @@ const stage = {
   /** Pick out a word's links and partners, or the two words of a cell. By default, what is held. */
   light(place, cell) {
     const [side, at] = place ?? [this.side, this.cursor[this.side]];
-    const cells = cell ? [cell] : [...this.links.keys()].map(positions).filter(c => c[side] === at);
+    const cells = cell ? [cell]
+      : side === null ? [] : [...this.links.keys()].map(positions).filter(c => c[side] === at);
     for (const word of this.node.querySelectorAll(".word")) {
       const [itsSide, itsPosition] = placeOf(word);
       word.classList.toggle("lit", cells.some(each => each[itsSide] === itsPosition));
@@ -120,6 +145,7 @@ const stage = {
     const { pair, against } = this, links = edits.linksOf(pair), place = list.pairs.indexOf(pair);
     byId("title").textContent = `Line ${number(pair.line)}`;
     byId("measures").textContent = [
+      "id" in pair && `id ${visible(pair.id)}`,
       pair.skipped && `skipped: ${pair.skipped}`,
       !pair.skipped && !isEditable(pair) && "a side is empty",
       "score" in pair && `score ${pair.score.toFixed(2)}`,
@@ -135,6 +161,7 @@ const stage = {
     const enabled = {
       download: total, previous: place > 0, next: place + 1 < list.pairs.length,
       undo: edits.canUndo, redo: edits.canRedo, reset: edits.has(pair), clear: links,
+      confirm: this.isShown,
     };
     for (const [id, isEnabled] of Object.entries(enabled)) byId(id).disabled = !isEnabled;
     const words = this.cursor.map((at, side) => tokensOf(pair, side)[at]).join(", ");
@@ -142,6 +169,27 @@ const stage = {
     byId("spoken").textContent = this.usesKeys ? `${words}: ${kind ?? "no"} link` : "";
   },
 };
+
+const KEPT_CONTROLS = ["search", "sort", "filter", "layout", "against", "parse", "possible"];
+const settingOf = control => control.type === "checkbox" ? "checked" : "value";
+
+/** Keep the pair and the controls' settings in the tab's history, which outlives a reload. */
+function rememberPlace(pair) {
+  const controls = KEPT_CONTROLS.map(byId).map(control => [control.id, control[settingOf(control)]]);
+  try {
+    history.replaceState(Object.fromEntries(controls), "", `#${pair.line}`);
+  } catch {
+    // A sandboxed frame has no address to keep the place in.
+  }
+}
+
+function restoreControls() {
+  for (const control of KEPT_CONTROLS.map(byId)) {
+    const kept = history.state?.[control.id];
+    const isOffered = !control.options || [...control.options].some(each => each.value === kept);
+    if (kept !== undefined && isOffered) control[settingOf(control)] = kept;
+  }
+}
 
 function placeOf(word) {
   return [Number(word.dataset.side), Number(word.dataset.at)];
