@@ -27,6 +27,8 @@ if _typing.TYPE_CHECKING:
     from tensorgram.alignments.symmetrizing import symmetrize as symmetrize
     from tensorgram.charts.distributions import SBITG as SBITG
     from tensorgram.charts.distributions import SBLTG as SBLTG
+    from tensorgram.checking.findings import Finding as Finding
+    from tensorgram.checking.interface import check_pairs as check_pairs
     from tensorgram.corpus.parallel_text import ParallelText as ParallelText
     from tensorgram.corpus.parallel_text import read_bitext as read_bitext
     from tensorgram.documents.accuracy import BeadScore as BeadScore
@@ -38,6 +40,8 @@ if _typing.TYPE_CHECKING:
     from tensorgram.errors import TensorgramError as TensorgramError
     from tensorgram.projection.marks import ProjectedSpan as ProjectedSpan
     from tensorgram.projection.marks import Projection as Projection
+    from tensorgram.terms.extracting import Term as Term
+    from tensorgram.terms.interface import extract_terms as extract_terms
 
 __version__ = "0.1.0"
 
@@ -53,6 +57,8 @@ _EXPORTS = {
     "alignments.shortlist": ("ShortlistEntry", "shortlist"),
     "alignments.symmetrizing": ("symmetrize",),
     "charts.distributions": ("SBITG", "SBLTG"),
+    "checking.findings": ("Finding",),
+    "checking.interface": ("check_pairs",),
     "corpus.parallel_text": ("ParallelText", "read_bitext"),
     "documents.accuracy": ("BeadScore",),
     "documents.beads": ("Bead", "DocumentPair"),
@@ -61,6 +67,8 @@ _EXPORTS = {
     "documents.results": ("AlignedDocuments",),
     "errors": ("TensorgramError",),
     "projection.marks": ("ProjectedSpan", "Projection"),
+    "terms.extracting": ("Term",),
+    "terms.interface": ("extract_terms",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -32,7 +32,7 @@ with warnings.catch_warnings(record=True) as caught:
         read_bitext("pairs.csv", pair="en-fr"),
         tokenize=True,
         prior=["glossary.csv", "foreign.tsv"],
-        labelled=("labelled.src", "labelled.tgt", "labelled.gold"),
+        labelled=("labelled.en", "labelled.fr", "labelled.en-fr.gold"),
     )
     swapped = aligner.align(read_bitext("corpus.fr", "corpus.en"))
 write_moses(aligner.training_alignments(), "moses")
@@ -63,7 +63,8 @@ def test_a_program_gets_the_commands_links_files_and_warnings(capsys):
     Path("pairs.csv").write_text("fr,en\n" + "".join(f'"{a}","{b}"\n' for a, b in rows), "utf-8")
     Path("foreign.tsv").write_text("Haus\ttalo\nBaum\tpuu\n")
     keys = "data.bitext=pairs.csv data.pair=en-fr data.tokenize=true prior=glossary.csv,foreign.tsv"
-    keys += " labelled.source=labelled.src labelled.target=labelled.tgt labelled.gold=labelled.gold"
+    keys += " labelled.source=labelled.en labelled.target=labelled.fr"
+    keys += " labelled.gold=labelled.en-fr.gold"
     assert main(["train", *keys.split(), "quiet=true", "hydra.run.dir=run"]) == 0
     keys = "model=run data.source=corpus.fr data.target=corpus.en quiet=true hydra.run.dir=new"
     assert main(["align", *keys.split()]) == 0

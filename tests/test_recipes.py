@@ -6,17 +6,18 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.corpora import TuningSet
-from recipes import fit_network, fit_placer, fit_scorer
+from recipes import fit_checks, fit_network, fit_placer, fit_scorer, fit_terms
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.demo import generate
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.linking.linking import read_linking, shipped_linking
 from tensorgram.projection.candidates import shipped_weights
 from tensorgram.storage import read_stored
+from tests.review import memory
 
 
-def demo_set(language, seed):
-    pairs = list(generate(16, seed))
+def demo_set(language, seed, pairs=16):
+    pairs = list(generate(pairs, seed))
     source, target = ([" ".join(pair[side]) for pair in pairs] for side in (0, 1))
     gold = [MarkedLinks(*[frozenset(pair.links)] * 2) for pair in pairs]
     return TuningSet(language, source, target, gold)
@@ -60,3 +61,24 @@ def test_the_placers_recipe_learns_that_a_span_holds_its_own_links(tmp_path, mon
     weights = json.loads((tmp_path / "placer.json").read_text())
     assert weights.keys() == shipped_weights().keys()
     assert weights["source words covered"] > 0 > weights["foreign links"]
+
+
+def test_the_weights_of_terms_and_omissions_are_fitted(tmp_path, monkeypatch):
+    rated = []
+    for number, (source, target) in enumerate(memory.pairs()[:150]):
+        marks = []
+        if number % 10 == 0:
+            marks = [
+                {"start": len(source), "end": 999, "severity": "Major", "rater": r} for r in "ab"
+            ]
+            source += f" {memory.pairs()[-number][0]}"
+        rated.append({"source": source, "target": target, "omissions": marks})
+    monkeypatch.setattr(fit_checks, "records", lambda data, name: rated)
+    monkeypatch.setattr(fit_terms, "open_sets", lambda data: [demo_set("cs", 0, pairs=200)])
+    for recipe, telling in ((fit_checks, "gain"), (fit_terms, "covered")):
+        monkeypatch.setattr(recipe, "ENCODERS", {"guide": None})
+        recipe.main(tmp_path, tmp_path / "weights")
+        fitted, shipped = (
+            json.loads(path.read_text())["guide"] for path in (tmp_path / "weights", recipe.WEIGHTS)
+        )
+        assert list(fitted) == list(shipped) and fitted[telling] > 0

@@ -97,6 +97,7 @@ def train_on(
         corpus, test_gold = text.read(earlier, settings, context)
         if len(corpus) == 0:
             raise NothingToLearn(corpus)
+        labelled = labelled and labelled.facing(corpus, progress)
         prior = known.prior_for(corpus, progress)
         progress.note(f"Training on {len(corpus):,} pairs with {settings.described()}")
         if progress is not SILENT and (note := device_note(settings)):

@@ -1,19 +1,15 @@
 """Read what is known before training: earlier models and glossaries."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from tensorgram.corpus.corpus import Corpus
-from tensorgram.corpus.given import sentence_pairs
-from tensorgram.corpus.load import load_corpus
-from tensorgram.corpus.preparation import Preparation
+from tensorgram.corpus.glossary import read_glossary, words_in
 from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.corpus.settings import DataSettings
-from tensorgram.errors import TensorgramError, without_options
+from tensorgram.errors import TensorgramError
 from tensorgram.estimators.familiarity import mismatch
 from tensorgram.estimators.guided import priors
 from tensorgram.estimators.loading import load_model
@@ -22,8 +18,6 @@ from tensorgram.estimators.prior import Prior
 from tensorgram.linking.linking import shipped_linking
 from tensorgram.progress import Progress
 from tensorgram.storage import under
-
-Glossary = str | list[tuple[Any, Any]]  # a file, or its entries
 
 
 class Priors:
@@ -35,15 +29,14 @@ class Priors:
 
     def __init__(self, given: Iterable[Any]) -> None:
         self.models: list[Model] = []
-        self.glossaries: list[Glossary] = []
+        self.glossaries: list[Any] = []
         for each in given:
             if isinstance(each, Model):
                 self.models.append(each)
             elif isinstance(each, str | os.PathLike):
                 self._add_path(os.path.expanduser(each))
             else:
-                pairs = each.items() if isinstance(each, Mapping) else each
-                self.glossaries.append(list(sentence_pairs(pairs)))
+                self.glossaries.append(each)
 
     def _add_path(self, path: str) -> None:
         if os.path.basename(path) == HEADER:
@@ -73,8 +66,8 @@ class Priors:
         if self.glossaries:
             around = priors.combined([priors.of_text(corpus), *found])
             for glossary in self.glossaries:
-                terms = _terms(glossary, corpus, around, progress)
-                found.append(priors.of_glossary(terms, around))
+                if len(terms := _terms(glossary, corpus, around, progress)):
+                    found.append(priors.of_glossary(terms, around))
         return (found[0] if len(found) == 1 else priors.combined(found)) if found else None
 
 
@@ -101,69 +94,22 @@ def _has_its_own_scorer(model: Model) -> bool:
     )
 
 
-class _Notes(Progress):
-    def __init__(self) -> None:
-        self.lines: list[str] = []
-
-    def note(self, message: str) -> None:
-        self.lines.append(message)
-
-    warn = note  # or Python would print it, with a line of this code
-
-
-def _terms(glossary: Glossary, corpus: Corpus, around: Prior, progress: Progress) -> Corpus:
-    """Return the glossary's entries, prepared like the corpus and with its source first."""
-    name = glossary if isinstance(glossary, str) else "the glossary"
-    terms = _read(glossary, corpus, corpus.preparation, progress)
-    sides = [set(words) for words in around.words]
-    straight, crossed = (
-        [
-            len(known.intersection(side.words))
-            for side, known in zip((terms.source, terms.target), order, strict=True)
-        ]
-        for order in (sides, sides[::-1])
+def _terms(glossary: Any, corpus: Corpus, around: Prior, progress: Progress) -> Corpus:
+    """Return the glossary's entries that are not forbidden, prepared like the corpus."""
+    entries = read_glossary(glossary, corpus.languages, list(map(words_in, around.words)), progress)
+    allowed = [(entry.source, entry.target) for entry in entries if not entry.is_forbidden]
+    terms = corpus_from_sentences(
+        allowed, max_length=priors.LONGEST_TERM, preparation=corpus.preparation
     )
-    if sum(crossed) > sum(straight):
-        progress.note(f"{name} has the target's terms first, and is read so.")
-        languages = corpus.preparation.languages
-        preparation = replace(corpus.preparation, languages=languages and languages[::-1])
-        terms = _read(glossary, corpus, preparation, _Notes())
-        terms = replace(terms, source=terms.target, target=terms.source)
-    elif not all(straight):
-        side = ("source", "target")[straight.index(0)]
+    sides = zip(("source", "target"), (terms.source, terms.target), around.words, strict=True)
+    unknown = [name for name, own, known in sides if set(own.words).isdisjoint(known)]
+    if len(terms) and unknown:
+        name = glossary if isinstance(glossary, str) else "the glossary"
         progress.warn(
-            f"No {side} word of {name} is in the text. Check its languages and `lowercase`."
+            f"No {unknown[0]} word of {name} is in the text. Check its languages and `lowercase`."
         )
-    skipped = f", less {len(terms.skipped):,} that are empty or too long" if terms.skipped else ""
-    progress.note(f"Taking {terms.line_count:,} entries from {name}{skipped}.")
+    if terms.skipped:
+        progress.note(
+            f"Leaving out {len(terms.skipped):,} entries of over {priors.LONGEST_TERM} tokens."
+        )
     return terms
-
-
-def _read(
-    glossary: Glossary, corpus: Corpus, preparation: Preparation, progress: Progress
-) -> Corpus:
-    """The readers advise options, which describe the corpus alone, so that advice is left out."""
-    if not isinstance(glossary, str):
-        terms = corpus_from_sentences(
-            glossary, max_length=priors.LONGEST_TERM, preparation=preparation
-        )
-        if len(terms) == 0:
-            raise TensorgramError("The glossary is empty. Give terms and their translations.")
-        return terms
-    source, target = corpus.languages
-    # A glossary may hold further languages.
-    pairs = [None, f"{source}:{target}"] if source and target and source != target else [None]
-    failures = []
-    for pair in pairs:
-        notes = _Notes()
-        data = DataSettings("files", bitext=glossary, max_length=priors.LONGEST_TERM, pair=pair)
-        try:
-            terms = load_corpus(data, progress=notes, preparation=preparation)
-        except TensorgramError as error:
-            failures.append(str(error))
-            continue
-        for line in notes.lines:
-            progress.note(without_options(line))
-        return terms
-    advice = f"Save {glossary} as two columns in UTF-8, with a header like en,fr."
-    raise TensorgramError(without_options(failures[0], advice))

@@ -33,6 +33,7 @@ class Alignment:
         source_spans, target_spans: Each token's (start, stop) in its text, in code points.
         source_text, target_text: The sentences as given; a list of tokens is joined by spaces.
         flags: Empty, or one of "skipped", "copy" and "near-copy".
+        id: What its file calls the unit, such as TMX's `tuid`, or None.
 
     >>> aligner = Aligner.train(["le chat", "le chien"], ["the cat", "the dog"])
     >>> pair = aligner.align_pair("le  chat", "the cat")
@@ -50,6 +51,7 @@ class Alignment:
     source_text: str = field(default="", compare=False, repr=False)
     target_text: str = field(default="", compare=False, repr=False)
     flags: list[str] = field(default_factory=list, compare=False, repr=False)
+    id: str | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         """The pair's line in alignments.txt."""
@@ -69,6 +71,8 @@ def json_record(alignment: Alignment) -> dict[str, object]:
     record = {name: getattr(alignment, name) for name in Alignment.__slots__}
     record["probabilities"] = [round(each, 3) for each in alignment.probabilities]
     record["score"] = round(alignment.score, 4)
+    if alignment.id is None:
+        del record["id"]
     return record
 
 
@@ -82,6 +86,7 @@ class AlignmentsByLine:
     def __init__(self, corpus: Corpus) -> None:
         assert corpus.texts is not None
         self._corpus, self._lines = corpus, enumerate(zip(*corpus.texts, strict=True))
+        self._ids = iter(corpus.ids or ())
 
     def of(self, block: AlignedBlock) -> Iterator[Alignment]:
         """With the skipped pairs that stand before its own."""
@@ -91,7 +96,7 @@ class AlignmentsByLine:
         for pair, (start, stop) in enumerate(pairwise(block.offsets.tolist()), block.first):
             line, (source, target) = next(self._lines)
             while line < corpus.lines[pair]:
-                yield _skipped(source, target)
+                yield _skipped(source, target, self._next_id())
                 line, (source, target) = next(self._lines)
             yield Alignment(
                 corpus.source.sentence(pair),
@@ -104,10 +109,14 @@ class AlignmentsByLine:
                 _text(source),
                 _text(target),
                 COPY_FLAGS[corpus.copies[pair]].split(),
+                self._next_id(),
             )
 
     def rest(self) -> Iterator[Alignment]:
-        return (_skipped(*texts) for _, texts in self._lines)
+        return (_skipped(*texts, self._next_id()) for _, texts in self._lines)
+
+    def _next_id(self) -> str | None:
+        return next(self._ids, "") or None
 
 
 def alignments_of(corpus: Corpus, blocks: Iterable[AlignedBlock]) -> Iterator[Alignment]:
@@ -118,9 +127,9 @@ def alignments_of(corpus: Corpus, blocks: Iterable[AlignedBlock]) -> Iterator[Al
     yield from by_line.rest()
 
 
-def _skipped(source: Sentence, target: Sentence) -> Alignment:
+def _skipped(source: Sentence, target: Sentence, id: str | None) -> Alignment:
     texts = _text(source), _text(target)
-    return Alignment([], [], [], [], SKIPPED_SCORE, [], [], *texts, [SKIPPED_FLAG])
+    return Alignment([], [], [], [], SKIPPED_SCORE, [], [], *texts, [SKIPPED_FLAG], id)
 
 
 def _text(sentence: Sentence) -> str:

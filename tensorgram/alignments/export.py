@@ -29,11 +29,12 @@ from tensorgram.staging import staged_files
 
 LINKS, _PROBABILITIES, _SCORES = "alignments.txt", "link-probabilities.txt", "pair-scores.txt"
 SKIPPED, _FLAGS, JSONL = "skipped.tsv", "pair-flags.txt", "alignments.jsonl"
+IDS = "pair-ids.txt"
 _TOKENS = ("tokens.src", "tokens.tgt")
 _MOSES_TEXT = (f"moses/{moses.SOURCE_FILE}", f"moses/{moses.TARGET_FILE}")
 _MOSES_LINKS = f"moses/{moses.LINKS_FILE}"
 EXPORTED_FILES = (
-    *(LINKS, _PROBABILITIES, _SCORES, SKIPPED, _FLAGS, JSONL),
+    *(LINKS, _PROBABILITIES, _SCORES, SKIPPED, _FLAGS, JSONL, IDS),
     *(*_TOKENS, *_MOSES_TEXT, _MOSES_LINKS),
 )
 
@@ -54,7 +55,9 @@ def export_alignments(
         _write_blocks(
             create, corpus, _written_as_json(create(JSONL), corpus, blocks) if jsonl else blocks
         )
-        write_skipped(create(SKIPPED), corpus.skipped)
+        write_skipped(create(SKIPPED), corpus.skipped, corpus.ids)
+        if corpus.ids is not None:
+            create(IDS).writelines(f"{each}\n".encode() for each in corpus.ids)
         texts: list[tuple[BinaryIO, Side, list[str], Corpus | None]] = []
         for side, moses_name, name in zip(
             (corpus.source, corpus.target), _MOSES_TEXT, _TOKENS, strict=True

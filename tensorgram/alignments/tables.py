@@ -1,13 +1,14 @@
 """The tab-separated files of a run: the dictionary and the skipped pairs."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import chain
 from typing import BinaryIO
 
 from tensorgram.corpus.skipping import Skipped
 
-#: Source word, target word, expected count, p(target|source), p(source|target).
+#: Source word, target word, number of links, p(target|source), p(source|target).
 Entry = tuple[str, str, float, float, float]
 
 # A spreadsheet runs a cell that starts as a formula does, and reads on past an opening quote.
@@ -32,7 +33,23 @@ def write_dictionary(file: BinaryIO, entries: Iterable[Entry]) -> None:
     )
 
 
-def write_skipped(file: BinaryIO, skipped: Iterable[Skipped]) -> None:
-    file.write(b"line\treason\n")
+def write_table(file: BinaryIO, header: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
+    """For text that a spreadsheet is to open, and so with a byte-order mark."""
+    file.write("\ufeff".encode())
+    lines = ("\t".join(map(spreadsheet_cell, row)) + "\n" for row in chain([header], rows))
+    file.writelines(line.encode(errors="replace") for line in lines)
+
+
+def write_skipped(
+    file: BinaryIO, skipped: Iterable[Skipped], ids: Iterable[str] | None = None
+) -> None:
+    """With `ids`, one for each input line, the table has a third column."""
+    file.write(b"line\treason\n" if ids is None else b"line\treason\tid\n")
     cell = cache(lambda reason: spreadsheet_cell(reason).encode())
-    file.writelines(b"%d\t%b\n" % (line + 1, cell(reason)) for line, reason in skipped)
+    numbered = enumerate(ids or ())
+    for line, reason in skipped:
+        cells = [b"%d" % (line + 1), cell(reason)]
+        if ids is not None:
+            own = next(each for number, each in numbered if number == line)
+            cells.append(spreadsheet_cell(own).encode(errors="replace"))
+        file.write(b"\t".join(cells) + b"\n")

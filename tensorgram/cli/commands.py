@@ -100,6 +100,22 @@ COMMANDS = {
             groups=("data", "encoder"),
         ),
         Command(
+            "terms",
+            "List a text's terms with their translations, or look up your own.",
+            "tensorgram.cli.review_config:TermsConfig",
+            "tensorgram.cli.terms",
+            examples=("data.bitext=memory.tmx", "data.bitext=memory.tmx terms=wanted.txt"),
+            groups=("data", "encoder"),
+        ),
+        Command(
+            "check",
+            "Find omissions, additions, and terms, numbers and tags that differ.",
+            "tensorgram.cli.review_config:CheckConfig",
+            "tensorgram.cli.check",
+            examples=("data.bitext=job.xlf glossary=terms.tbx encoder=minilm",),
+            groups=("data", "encoder"),
+        ),
+        Command(
             "retokenize",
             "Carry links to another tokenisation of the same text, such as subwords.",
             "tensorgram.cli.pipeline_config:RetokenizeConfig",

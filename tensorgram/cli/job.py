@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from tensorgram.aligning.context import Context, Ranks
     from tensorgram.aligning.text import Text
     from tensorgram.corpus.corpus import Corpus
+    from tensorgram.terms.reading import RawText
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Outcome:
     metrics: dict[str, Any]  # for metrics.json; a sweep compares the floats
     summary: list[str]  # the closing lines
 
-    def about(self, corpus: "Corpus") -> "Outcome":
+    def about(self, corpus: "Corpus | RawText") -> "Outcome":
         """Says so if another corpus stood in for the one that was asked for."""
         if corpus.substitute is None:
             return self

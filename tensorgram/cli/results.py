@@ -10,6 +10,7 @@ from tensorgram.aligning.run import Run
 from tensorgram.alignments import moses
 from tensorgram.alignments.accuracy import GoldTally
 from tensorgram.alignments.block import AlignedBlock
+from tensorgram.alignments.dictionary import LinkTally
 from tensorgram.alignments.export import EXPORTED_FILES, LINKS, export_alignments
 from tensorgram.alignments.gold import swap_note, swapped
 from tensorgram.alignments.tables import write_dictionary
@@ -50,6 +51,7 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
     tally, if_swapped, worst = GoldTally(gold), GoldTally(swapped(gold)), WorstPairs()
     early = pairs_to_draw(corpus, len(gold))
     scores = Scores(early)
+    dictionary = LinkTally(corpus)
 
     def observed_blocks() -> Iterator[AlignedBlock]:
         for block in run.blocks():
@@ -57,6 +59,7 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
             if_swapped.add_block(corpus, block)
             worst.add_block(block)
             scores.add_block(block)
+            dictionary.add_block(block)
             yield block
 
     with_tokens = bool(corpus.preparation.languages) or data.name != "files"
@@ -66,7 +69,7 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
     copy_to_output(job.folder / LINKS, config.output)
     if note := swap_note(tally.accuracy().aer, if_swapped.accuracy().aer, run.text.gold_keys):
         job.progress.note(note)
-    entries = run.model.dictionary()
+    entries = dictionary.entries()
     frequent = list(islice(entries, _REPORT_CANDIDATES))
     with staged_files(job.folder) as create:
         write_dictionary(create("dictionary.tsv"), chain(frequent, entries))

@@ -51,7 +51,7 @@ class SideReader:
         self.lengths.close()
 
 
-class _Lines:
+class SpooledLines:
     """The lines that a reader kept, as often as they are wanted."""
 
     def __init__(self, text: Spool) -> None:
@@ -135,6 +135,6 @@ def build_corpus(
     sides, *cased = (
         (source.side(), target.side()) for source, target in zip(*writers, strict=True)
     )
-    source, target = (reader.text and _Lines(reader.text) for reader in readers)
+    source, target = (reader.text and SpooledLines(reader.text) for reader in readers)
     texts = (source, target) if source and target else None
     return Corpus(*sides, lines.array(), skipped, cased[0] if cased else None, texts=texts)

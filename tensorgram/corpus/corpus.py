@@ -55,6 +55,7 @@ class Corpus:
     languages: tuple[str | None, str | None] = (None, None)  # where they are known
     #: Every input line of both sides as it was given, where offsets are wanted.
     texts: tuple[Iterable[Sentence], Iterable[Sentence]] | None = None
+    ids: Iterable[str] | None = None  # of every input line, where the file has any; some may be ""
 
     @cached_property
     def copies(self) -> NDArray[np.uint8]:

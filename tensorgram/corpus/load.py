@@ -14,6 +14,7 @@ from tensorgram.corpus.corpus import Corpus, Sentence
 from tensorgram.corpus.demo import generate
 from tensorgram.corpus.formats.pairs import Bitext, as_line
 from tensorgram.corpus.formats.sniffing import plain_blocks
+from tensorgram.corpus.ids import UnitIds
 from tensorgram.corpus.opening import Part, open_text
 from tensorgram.corpus.preparation import Preparation, chosen_preparation
 from tensorgram.corpus.segmenting import unsegmented_side
@@ -62,10 +63,12 @@ def load_corpus(
                 preparation
             ).tokenisers  # a copy, whose memory of words goes with it
         ]
-        _read(text.parts, readers, progress)
+        ids = stack.enter_context(closing(UnitIds(scratch)))
+        _read([ids.noting(part) for part in text.parts], readers, progress)
         corpus = build_corpus(
             readers, preparation.lowercase, settings.name != "files", scratch, keep_case
         )
+        corpus = replace(corpus, ids=ids.lines())
     corpus = replace(
         corpus, substitute=text.substitute, preparation=preparation, languages=text.languages
     )
@@ -132,21 +135,21 @@ def warn_if_unsegmented(corpus: Corpus, progress: Progress) -> None:
 def line_pairs(settings: DataSettings) -> Iterator[tuple[str, str]]:
     """Yield the two sides of each line or unit of the files, as text."""
     for files, bitext in open_text(settings, SILENT).parts:
-        if bitext:
-            yield from ((line_text(source), line_text(target)) for source, target in bitext.pairs)
-            continue
-        sides = [
-            (line for block in plain_blocks(file) for line in block.split(b"\n")[:-1])
-            for file in files
-        ]
-        for count, pair in enumerate(zip_longest(*sides)):
-            if None in pair:
-                rest = (sum(1 for _ in side) for side in sides)
-                counts = (
-                    count + (line is not None) + n for line, n in zip(pair, rest, strict=True)
-                )
-                raise _unequal(files, *counts)
-            yield line_text(pair[0]), line_text(pair[1])
+        for source, target in bitext.pairs if bitext else paired_lines(files):
+            yield line_text(source), line_text(target)
+
+
+def paired_lines(files: list[TextFile]) -> Iterator[tuple[bytes, bytes]]:
+    """Yield the lines of a source's file beside those of its target's."""
+    sides = [
+        (line for block in plain_blocks(file) for line in block.split(b"\n")[:-1]) for file in files
+    ]
+    for count, pair in enumerate(zip_longest(*sides)):
+        if None in pair:
+            rest = (sum(1 for _ in side) for side in sides)
+            counts = (count + (line is not None) + n for line, n in zip(pair, rest, strict=True))
+            raise _unequal(files, *counts)
+        yield pair[0], pair[1]
 
 
 def demo_gold(settings: DataSettings, seed: int = 0) -> list[set[tuple[int, int]]]:

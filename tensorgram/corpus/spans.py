@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 
 from tensorgram.corpus import graphemes
@@ -35,6 +35,17 @@ def token_spans(sentence: str | Sequence[str], tokeniser: Tokeniser | None) -> l
     for token in tokens_of(sentence, tokeniser):
         first, done = min(done, len(origins) - 1), min(done + len(token), len(origins))
         spans.append((origins[first][0], origins[done - 1][1]))
+    return spans
+
+
+def spans_of_tokens(text: str, tokens: Iterable[str], tokeniser: Tokeniser | None) -> list[Span]:
+    """`token_spans` where the tokens are known, in any case. Finding them is quicker as a rule."""
+    lower, spans, end = text.lower(), [], 0
+    for token in map(str.lower, tokens):
+        start = lower.find(token, end)
+        if start < 0 or len(lower) != len(text) or lower[end:start].strip():
+            return token_spans(text, tokeniser)
+        spans.append((start, end := start + len(token)))
     return spans
 
 

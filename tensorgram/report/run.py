@@ -91,7 +91,7 @@ def _dictionary(entries: Sequence[Entry]) -> str:
     ]
     return section(
         "Best dictionary entries",
-        "Ranked by expected count times both probabilities. The rest is in dictionary.tsv.",
+        "Ranked by links times both probabilities. The rest is in dictionary.tsv.",
         figures(tables),
     )
 

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import safetensors.numpy
 import torch
 
 from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.alignments.gold import swapped
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.joining import join
 from tensorgram.errors import TensorgramError
@@ -39,6 +40,27 @@ class Labelled:
     corpus: Corpus
     gold: list[MarkedLinks]  # of its first lines
     tune_encoder: bool = False
+
+    def facing(self, corpus: Corpus, progress: Progress) -> "Labelled":
+        """Return these pairs with their sides and links exchanged, if that fits the text better."""
+        own = self.corpus
+        known = [{word.lower() for word in side.words} for side in (corpus.source, corpus.target)]
+        # Words that both sides of the text have, such as names and marks, tell nothing.
+        telling = known[0] - known[1], known[1] - known[0]
+        words = [{word.lower() for word in side.words} for side in (own.source, own.target)]
+        straight, crossed = (
+            len(words[0] & first) + len(words[1] & second)
+            for first, second in (telling, telling[::-1])
+        )
+        if crossed <= 2 * straight + 2:
+            return self
+        progress.warn(
+            "The labelled pairs have the target's language first, so their sides and their links "
+            "are exchanged."
+        )
+        cased = own.cased and (own.cased[1], own.cased[0])
+        turned = replace(own, source=own.target, target=own.source, cased=cased)
+        return replace(self, corpus=turned, gold=swapped(self.gold))
 
     def joined_to(self, corpus: Corpus, scratch: Path | None) -> tuple[Corpus, Gold]:
         """A pair without any link counts as not labelled."""

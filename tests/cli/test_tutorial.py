@@ -10,7 +10,7 @@ import pytest
 from tests.cli.test_raw_text import ROOT, lines
 from tests.cli.test_using_links import commands_of
 from tests.report.conftest import browser, tab  # noqa: F401
-from tests.report.test_view_browser import download, go_to, word
+from tests.report.driving import download, go_to, word
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").replace("\\\n", "")
 #: Each block of commands, and the output that the page shows under it. The first block installs.
@@ -53,4 +53,6 @@ def test_the_clicks_give_the_samples_labelled_files(tab, followed):  # noqa: F81
         go_to(tab, line)
         for side, clicked in enumerate(words):
             word(tab, side, sides[side][int(line) - 1].split().index(clicked)).click()
-    assert download(tab) == [lines(SAMPLE / f"labelled.{end}") for end in ("src", "tgt", "gold")]
+    assert download(tab) == [
+        lines(SAMPLE / f"labelled.{end}") for end in ("en", "fr", "en-fr.gold")
+    ]

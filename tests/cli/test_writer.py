@@ -30,6 +30,8 @@ WRITERS = {
     "shortlist": LINKED,
     "documents": (*TEXT, "split=false"),
     "view": LINKED,
+    "terms": (*TEXT, "terms=a.fr"),
+    "check": TEXT,
     "evaluate": ("hypothesis=a.en", "reference=a.en"),
 }
 IN_THE_TRANSLATION_TESTS = {"phrases", "translate", "experiment"}

@@ -130,3 +130,16 @@ def test_refusals(cli, files, changed, arguments, message):
 def test_a_folder_that_is_no_run(refusal):
     assert "has no alignments.txt" in refusal("view", "run=.")
     assert "needs run=FOLDER" in refusal("view", "links=a")
+
+
+def test_labelled_pairs_of_the_other_direction_are_turned_round(cli, files, metrics):
+    cli("train", "data.size=40", "hydra.run.dir=run")
+    names = {"source": "tokens.src", "target": "tokens.tgt", "gold": "alignments.txt"}
+    lines = {key: Path("run", name).read_text().splitlines()[:8] for key, name in names.items()}
+    turned = [re.sub(r"(\d+)-(\d+)", r"\2-\1", line) for line in lines["gold"]]
+    crossed = {"source": lines["target"], "target": lines["source"], "gold": turned}
+    for folder, given in (("straight", lines), ("crossed", crossed)):
+        keys = [f"labelled.{argument}" for argument in files(**given)]
+        notes = cli("train", "data.size=40", *keys, f"hydra.run.dir={folder}").err
+        assert ("their sides and their links are exchanged" in notes) == (folder == "crossed")
+    assert metrics("crossed")["labelled"] == metrics("straight")["labelled"]

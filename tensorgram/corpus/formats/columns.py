@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from tensorgram.corpus.formats import header
+from tensorgram.corpus.formats import header, statuses
 from tensorgram.corpus.languages import find_language, language_code, tagged_language
 from tensorgram.errors import TensorgramError
 
@@ -31,6 +31,8 @@ class Column:
             return NOTHING
         if len(distinct) < len(cells) and self._are_codes(distinct):
             return LANGUAGES
+        if self._has_statuses():
+            return "statuses"
         for name, pattern in (("URLs", _URL), ("ids", _ID)):
             if self._share(pattern.fullmatch) >= 0.9:
                 return name
@@ -51,6 +53,11 @@ class Column:
 
     def _share(self, test: Callable[[str], object]) -> float:
         return sum(bool(test(cell)) for cell in self.cells) / max(1, len(self.cells))
+
+    def _has_statuses(self) -> bool:
+        """As a glossary's third column has."""
+        is_named = self.heading in ("status", "usage") or statuses.forbids(self.heading)
+        return self.place > 1 and (is_named or self._share(statuses.is_status) == 1)
 
     def _are_codes(self, distinct: set[str]) -> bool:
         is_tag = tagged_language if 2 * len(distinct) <= len(self.cells) else language_code
@@ -149,6 +156,8 @@ def _unaided(texts: list[Column], barred: bool) -> Choice | None:
     sources, targets = ([c for c in named if c.has_role(r)] for r in (header.SOURCE, header.TARGET))
     if len(sources) == len(targets) == 1 and sources != targets:
         return Choice(sources[0], targets[0])
+    if len(named) == 2 and len(targets) == 1:  # such as Term and Translation
+        return Choice(named[named[0] == targets[0]], targets[0])
     tests: tuple[Callable[[Column], object], ...] = (
         lambda column: column.has_sentences or language_code(column.heading),
         lambda column: column in named or column.language,

@@ -9,6 +9,7 @@ from tensorgram.corpus.skipping import Reason, marker
 SOURCE = {"source", "src", "original", "input", "msgid"}
 TARGET = {"target", "tgt", "trg", "translation", "translated", "output", "reference", "msgstr"}
 _TEXT = {"text", "sentence", "sent", "segment", "phrase", "lang", "language", "column", "col"}
+_TEXT |= {"term", "terms"}
 _ROLES = SOURCE | TARGET | _TEXT
 _ROLE_AT_AN_END = re.compile(
     rf"^(?:(?:{'|'.join(_ROLES)})[\W_]+)+|(?:[\W_]+(?:{'|'.join(_ROLES)}))+$"

@@ -25,11 +25,18 @@ class Entry(NamedTuple):
     target_codes: Sequence[Code] = ()
 
 
+class Table(NamedTuple):
+    header: list[str]  # in lower case; a heading may be empty
+    sides: tuple[int, int]  # the columns of the source and the target
+    rows: Iterator[Row]
+
+
 class Bitext(NamedTuple):
     pairs: Pairs
     languages: Languages = (None, None)  # as the file declares them
     follows_pair: bool = False  # whether data.pair chose the sides
     described: Iterator[Entry] | None = None  # reads from the same stream as `pairs`
+    table: Table | None = None  # likewise, where the file is one
 
     def entries(self) -> Iterator[Entry]:
         """Yield the pairs with their ids and codes. Use this or `pairs`, not both."""

@@ -12,8 +12,9 @@ from tensorgram.errors import TensorgramError
 
 TMX, XLIFF, PO, JSON_LINES = "TMX", "XLIFF", "PO", "JSON Lines"
 JOBS = (TMX, XLIFF, PO)
-XML, JSON, PYTHON = "XML or HTML", "JSON", "Python's notation"
+TBX, XML, JSON, PYTHON = "TBX", "XML or HTML", "JSON", "Python's notation"
 _REMEDIES = {
+    TBX: "Give a termbase as `prior` or `glossary`.",
     XML: "Of XML, only TMX and XLIFF are read: export it as one of them, or as TSV.",
     JSON: "Save it as JSON Lines, one record a line, as jq -c '.[]' does.",
     PYTHON: "Write it as JSON Lines, with json.dumps.",
@@ -90,6 +91,8 @@ def _xml_format(text: bytes) -> str | None:
     root = _ROOT.match(text, start)
     if root and root[1].lower() in (b"tmx", b"xliff"):
         return root[1].decode().upper()
+    if root and root[1].lower() in (b"martif", b"tbx"):
+        return TBX
     if re.match(rb"<\?xml|<!doctype|<html[\s>]", text, re.IGNORECASE):
         return XML
     first = text.split(b"\n", 1)[0]

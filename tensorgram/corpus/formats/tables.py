@@ -13,7 +13,7 @@ from tensorgram.corpus.formats.columns import (
     languages_of,
 )
 from tensorgram.corpus.formats.header import find_header, headings
-from tensorgram.corpus.formats.pairs import Bitext, Entry, Pairs, Row
+from tensorgram.corpus.formats.pairs import Bitext, Entry, Pairs, Row, Table
 from tensorgram.corpus.settings import DataSettings, split_pair
 from tensorgram.corpus.skipping import MARKER_BYTE, Reason, marker
 from tensorgram.corpus.text import TextFile
@@ -65,7 +65,8 @@ def headed_bitext(
         for pair in _pairs([row], len(header), *sides)
     )
     pairs, languages = _pairs(rows, len(header), *sides), languages_of(choice, columns)
-    return Bitext(pairs, languages, choice.follows_pair, entries if ids else None)
+    table = Table(header, sides, rows)
+    return Bitext(pairs, languages, choice.follows_pair, entries if ids else None, table)
 
 
 def _wanted(settings: DataSettings) -> tuple[str, ...]:

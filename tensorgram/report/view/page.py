@@ -12,7 +12,7 @@ from typing import Any
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.text import normalise, split_tokens
 from tensorgram.report.page import shortened
-from tensorgram.report.view.rows import Row, written
+from tensorgram.report.view.rows import Row, Written, written
 
 #: They share one scope, and each uses only those before it.
 _SCRIPTS = (
@@ -67,16 +67,13 @@ def _pair(row: Row, gold: MarkedLinks | None) -> dict[str, Any]:
     pair: dict[str, Any] = {"line": row.line + 1, "links": written(links)}
     sides = [list(map(normalise, split_tokens(side))) for side in (row.source, row.target)]
     texts = [" ".join(tokens) for tokens in sides]
-    # These two files only embellish the page, so a line that does not fit is passed over.
+    # A run's optional files only embellish the page, so a line that does not fit is passed over.
     with suppress(ValueError, LookupError, TypeError):
-        record = json.loads(row.record)
+        originals = row.written or _recorded(row, sides)
         if row.skipped:
-            texts = [
-                shortened(record[f"{side}_text"], _LONGEST_SKIPPED_TEXT)
-                for side in ("source", "target")
-            ]
-        elif [record["source"], record["target"]] == sides:
-            found = [_as_written(record, side) for side in ("source", "target")]
+            texts = [shortened(side.text, _LONGEST_SKIPPED_TEXT) for side in originals]
+        else:
+            found = [_as_written(*side) for side in zip(sides, originals, strict=True)]
             texts, pair["gaps"] = [text for text, _ in found], [gaps for _, gaps in found]
     with suppress(ValueError, OverflowError):
         percents = [round(100 * float(each)) for each in row.probabilities.split()]
@@ -98,12 +95,25 @@ def _pair(row: Row, gold: MarkedLinks | None) -> dict[str, Any]:
     return pair
 
 
-def _as_written(record: Mapping[str, Any], side: str) -> tuple[str, str]:
-    """The tokens with their case restored, and for each a 1 if a gap stood before it."""
-    text, tokens, gaps, end = record[f"{side}_text"], [], "", 0
-    for token, (start, stop) in zip(record[side], record[f"{side}_spans"], strict=True):
-        cased = normalise(text[start:stop])
-        tokens.append(cased if normalise(cased, lowercase=True) == token else token)
-        gaps += "01"[start > end]
+def _recorded(row: Row, sides: list[list[str]]) -> list[Written]:
+    """Raises ValueError, LookupError or TypeError unless the row's record has these tokens."""
+    record = json.loads(row.record)
+    if not row.skipped and [record["source"], record["target"]] != sides:
+        raise ValueError("the record is of another pair")
+    return [
+        Written(record[f"{side}_text"], record[f"{side}_spans"]) for side in ("source", "target")
+    ]
+
+
+def _as_written(prepared: list[str], original: Written) -> tuple[str, str | list[str]]:
+    """The tokens with their case restored, and the `gaps` that assets/pairs.js describes."""
+    text, tokens, between, end = original.text, [], [], 0
+    for token, (start, stop) in zip(prepared, original.spans, strict=True):
+        cased = text[start:stop]
+        is_its_own = cased != token and normalise(cased, lowercase=True) == token
+        tokens.append(normalise(cased) if is_its_own else token)
+        between.append(text[end:start])
         end = stop
+    has_codes = any(each.strip() and each.isprintable() for each in (*between, text[end:]))
+    gaps = [*between, text[end:]] if has_codes else "".join("01"[bool(each)] for each in between)
     return " ".join(tokens), gaps

@@ -14,6 +14,13 @@ class LinkLine(NamedTuple):
     text: str  # as in `0-0 1?2`
 
 
+class Written(NamedTuple):
+    """A side as it was given, and each token's place in it."""
+
+    text: str
+    spans: Sequence[tuple[int, int]]
+
+
 class ShownFinding(NamedTuple):
     """A finding, as assets/findings.js takes it."""
 
@@ -37,6 +44,7 @@ class Row:
     probabilities: str = ""  # its line of link-probabilities.txt
     record: bytes = b""  # its line of alignments.jsonl
     skipped: str = ""  # why a run has no tokens for it
+    written: Sequence[Written] = ()  # of both sides, in place of a record
     id: str | None = None  # of its unit in the user's file
     findings: Sequence[ShownFinding] = ()
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import yaml
 
 from tensorgram.alignments import moses
-from tensorgram.alignments.export import JSONL, LINKS
+from tensorgram.alignments.export import IDS, JSONL, LINKS
 from tensorgram.corpus.languages import language_of_file, languages_of_file
 from tensorgram.errors import TensorgramError
 from tensorgram.report.view.rows import LinkedText, LinkLine, Row
@@ -38,9 +38,9 @@ def _rows(run: Path) -> Iterator[Row]:
         source, target = _lines(run / "tokens.src"), _lines(run / "tokens.tgt")
     else:
         source, target = _from_moses(run, moses.SOURCE_FILE), _from_moses(run, moses.TARGET_FILE)
-    scores, probabilities = (
+    scores, probabilities, ids = (
         _lines(run / name) if (run / name).is_file() else repeat("")
-        for name in ("pair-scores.txt", "link-probabilities.txt")
+        for name in ("pair-scores.txt", "link-probabilities.txt", IDS)
     )
     records = _byte_lines(run / JSONL) if (run / JSONL).is_file() else repeat(b"")
     try:
@@ -48,6 +48,7 @@ def _rows(run: Path) -> Iterator[Row]:
         for line, links in enumerate(_lines(run / LINKS)):
             row = Row(line, "", "", LinkLine(path, links), record=next(records))
             score, row.probabilities = next(scores), next(probabilities)
+            row.id = next(ids) or None
             if has_tokens or line != next_skipped:
                 row.source, row.target = next(source), next(target)
             if line == next_skipped:
@@ -82,7 +83,7 @@ def _lines(path: Path) -> Iterator[str]:
 def _skipped(run: Path) -> Iterator[tuple[int, str]]:
     if (run / "skipped.tsv").is_file():
         for text in filter(None, islice(_lines(run / "skipped.tsv"), 1, None)):
-            line, _, reason = text.partition("\t")
+            line, reason, *_ = [*text.split("\t"), ""]
             yield int(line) - 1, reason or "skipped"
 
 

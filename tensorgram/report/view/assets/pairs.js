@@ -5,7 +5,8 @@
 // and may have
 //   second, gold   more links
 //   percents       the probability of each of `links`
-//   gaps           for each side and token, "1" if a space stood before it
+//   gaps           for each side and token, "1" if a space stood before it; or, where codes
+//                  stood among the tokens, the text before each and after the last
 //   score, skipped
 //   id             of its unit in the user's file
 //   findings       see findings.js
@@ -71,7 +72,7 @@ function direction(pair, side) {
 function sentence(tag, pair, side, wrap = visible) {
   const tokens = tokensOf(pair, side), before = spacing(tokens, pair.gaps?.[side]);
   const parts = tokens.flatMap((token, k) => [before[k], wrap(token, k)]);
-  return html(tag, { dir: direction(pair, side), lang: DATA.languages[side] ?? "" }, ...parts);
+  return html(tag, { dir: direction(pair, side), lang: DATA.languages[side] ?? "" }, ...parts, before[tokens.length] ?? "");
 }
 
 function wordNode(token, side, position) {

@@ -23,6 +23,7 @@ function isMostlyRightToLeft(text) {
 
 /** What stands before each token: as in the original if `gaps` records that, else a guess. */
 function spacing(tokens, gaps) {
+  if (Array.isArray(gaps)) return gaps.map(visible);
   return tokens.map((token, k) => {
     if (k === 0) return "";
     if (gaps) return gaps[k] === "1" ? " " : "";

@@ -1,0 +1,1 @@
+"""Find what a reviewer would mark in a translation: omissions, terms, numbers, tags and copies."""

@@ -1,0 +1,1 @@
+"""Find a corpus's terms, and their translations, from the probabilities of its links."""

@@ -1,0 +1,32 @@
+"""A corpus with all that terms and checks ask of its two sides, each made when first needed."""
+
+from functools import cached_property
+
+from tensorgram.corpus.corpus import Corpus
+from tensorgram.corpus.spans import tokens_of
+from tensorgram.terms.inflections import Inflections
+from tensorgram.terms.lexis import Lexis, folded
+from tensorgram.terms.placing import Placer
+from tensorgram.terms.surface import Surface
+
+
+class LinkedText:
+    """Where a member is a pair, or takes a `side`, the source is 0 and the target 1."""
+
+    def __init__(self, corpus: Corpus) -> None:
+        self.corpus = corpus
+        self.source, self.target = self.sides = Lexis(corpus.source), Lexis(corpus.target)
+        self.placer = Placer(*self.sides)
+
+    @cached_property
+    def inflections(self) -> list[Inflections]:
+        return [Inflections(side) for side in self.sides]
+
+    @cached_property
+    def surfaces(self) -> list[Surface]:
+        return [Surface(self.corpus, k, side) for k, side in enumerate(self.sides)]
+
+    def phrase(self, side: int, term: str) -> tuple[str, ...]:
+        """A term's words, cut and folded like the side's."""
+        tokens = tokens_of(" ".join(term.split()), self.corpus.preparation.tokenisers[side])
+        return tuple(map(folded, tokens))
