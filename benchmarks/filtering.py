@@ -1,56 +1,83 @@
-"""How well pair scores tell translations from shuffled and copied targets: ROC AUC."""
+"""How well the filter does on languages that its fit has not seen.
 
-import random
-from itertools import islice
+It fits the network again without each language, from the cues that `recipes.fit_filter` keeps.
+"""
+
+from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
-from benchmarks.corpora import EUROPARL, TEST_SETS
 from benchmarks.processes import data_folder, print_header, print_row
-from tensorgram import Aligner
-from tensorgram.corpus.text import read_lines
+from recipes.filter_corpora import CRAWL, GOOD, NTREX, PLAIN_NOISE
+from recipes.fit_filter import ENCODERS, Examples, all_examples, fitted
+from tensorgram.filtering.choosing import DEFAULT_THRESHOLD
+from tensorgram.filtering.network import FilterNetwork
+from tensorgram.filtering.refitting import area_under_roc
 
-PAIRS = 2000
-CORPORA = {"Europarl, fr-en": EUROPARL, "de-en": TEST_SETS["de-en"][:2]}
-
-
-def spoiled(source: list[str], target: list[str]) -> tuple[list[str], NDArray[np.str_]]:
-    """The targets with a fifth shuffled and a twentieth copied, and what happened to each."""
-    lines = random.Random(0).sample(range(len(source)), len(source) // 4)
-    copied, shuffled = lines[: len(source) // 20], lines[len(source) // 20 :]
-    targets, kinds = list(target), ["true"] * len(source)
-    for line, other in zip(shuffled, shuffled[1:] + shuffled[:1], strict=True):
-        targets[line], kinds[line] = target[other], "shuffled"
-    for line in copied:
-        targets[line], kinds[line] = source[line], "copied"
-    return targets, np.array(kinds)
+Scored = tuple[NDArray[np.float64], NDArray[np.str_]]  # each line's score and label
 
 
-def area_under_roc(good: NDArray[np.float64], bad: NDArray[np.float64]) -> float:
-    """How often a good pair outscores a bad one; a tie counts half."""
-    return float(np.sign(good[:, None] - bad).mean() + 1) / 2
+def scored(network: FilterNetwork, examples: Examples) -> Scored:
+    """A repeated or skipped pair scores 0, as it does in the filter."""
+    scores = np.zeros(len(examples.corpus.pairs))
+    scores[examples.lines] = network(network.rows(examples.cues))[:, 0].exp().numpy()
+    return scores, np.array([pair.label for pair in examples.corpus.pairs])
+
+
+def left_out(examples: Sequence[Examples]) -> dict[str, dict[str, Scored]]:
+    """By encoder, the scores of each judged crawl and noisy NTREX. A fit lacks one of each."""
+    others = sorted((tag for tag in NTREX if tag != "en"), key=lambda tag: tag not in CRAWL)
+    found: dict[str, dict[str, Scored]] = {encoder: {} for encoder in ENCODERS}
+    for crawl, ntrex in zip_longest(sorted(CRAWL, key=lambda tag: tag not in NTREX), others):
+        network = fitted([k for k in examples if not {crawl, ntrex} & set(k.corpus.languages)])
+        for each in examples:
+            if each.corpus.name in (f"crawl-{crawl}", f"ntrex-en-{ntrex}"):
+                found[each.encoder][each.corpus.name] = scored(network, each)
+    return found
+
+
+def judged(scores: NDArray[np.float64], labels: NDArray[np.str_]) -> list[NDArray[np.float64]]:
+    """The scores of the good pairs and of the bad ones."""
+    return [scores[np.isin(labels, verdicts)] for verdicts in (["V", "F"], ["A", "L"])]
 
 
 def main() -> None:
-    data, pretrained = data_folder(__doc__), Aligner.pretrained()
-    print_header("corpus", "command", "all", "shuffled", "copied")
-    for name, paths in CORPORA.items():
-        source, target = (list(islice(read_lines(data / path), PAIRS)) for path in paths)
-        target, kinds = spoiled(source, target)
-        results = {
-            f"train encoder={encoder}": Aligner.train(
-                source, target, encoder=encoder
-            ).training_alignments()
-            for encoder in ("none", "minilm")
+    results = left_out(all_examples(data_folder(__doc__)))
+    print_header("`encoder`", *CRAWL, "mean ROC AUC", "good dropped", "bad dropped")
+    crawls = {k: [judged(*found[f"crawl-{tag}"]) for tag in CRAWL] for k, found in results.items()}
+    for encoder, sets in crawls.items():
+        areas = [area_under_roc(good, bad) for good, bad in sets]
+        dropped = np.mean([[(part < DEFAULT_THRESHOLD).mean() for part in k] for k in sets], 0)
+        cells = (f"{area:.3f}" for area in (*areas, np.mean(areas)))
+        print_row(f"`{encoder}`", *cells, *(f"{share:.0%}" for share in dropped))
+
+    edges = np.linspace(0, 1, 6)
+    print_header(
+        "share of good pairs at a score of", *(f"{k:.1f} to {k + 0.2:.1f}" for k in edges[:-1])
+    )
+    for encoder, sets in crawls.items():
+        good, bad = (
+            np.histogram(np.concatenate(part), edges)[0] for part in zip(*sets, strict=True)
+        )
+        print_row(f"`{encoder}`", *(f"{share:.2f}" for share in good / (good + bad)))
+
+    print_header("% dropped", "`encoder`", "clean", *PLAIN_NOISE)
+    for encoder, found in results.items():
+        rows = {
+            name.removeprefix("ntrex-"): [
+                100 * (scores[labels == kind] < DEFAULT_THRESHOLD).mean()
+                for kind in (GOOD, *PLAIN_NOISE)
+            ]
+            for name, (scores, labels) in sorted(found.items())
+            if name.startswith("ntrex")
         }
-        results["align encoder=minilm"] = pretrained.align(source, target)
-        for command, pairs in results.items():
-            scores = np.array([pair.score for pair in pairs])
-            bad = kinds != "true", kinds == "shuffled", kinds == "copied"
-            areas = (area_under_roc(scores[kinds == "true"], scores[which]) for which in bad)
-            print_row(name, f"`{command}`", *(f"{area:.3f}" for area in areas))
+        for name, shares in (rows | {"mean": np.mean(list(rows.values()), 0)}).items():
+            print_row(name, f"`{encoder}`", *(f"{share:.1f}" for share in shares))
 
 
 if __name__ == "__main__":
+    torch.set_num_threads(1)
     main()

@@ -10,6 +10,7 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from tensorgram.aligner import Aligner as Aligner
     from tensorgram.aligner import DictionaryEntry as DictionaryEntry
+    from tensorgram.aligning.filtering import filter_pairs as filter_pairs
     from tensorgram.aligning.projecting import ProjectedFile as ProjectedFile
     from tensorgram.aligning.projecting import project_file as project_file
     from tensorgram.alignments.alignment import Alignment as Alignment
@@ -38,6 +39,10 @@ if _typing.TYPE_CHECKING:
     from tensorgram.documents.interface import align_documents as align_documents
     from tensorgram.documents.results import AlignedDocuments as AlignedDocuments
     from tensorgram.errors import TensorgramError as TensorgramError
+    from tensorgram.filtering.refitting import JudgedFit as JudgedFit
+    from tensorgram.filtering.result import Filtered as Filtered
+    from tensorgram.filtering.result import FilteredPair as FilteredPair
+    from tensorgram.filtering.verdict import Verdict as Verdict
     from tensorgram.projection.marks import ProjectedSpan as ProjectedSpan
     from tensorgram.projection.marks import Projection as Projection
     from tensorgram.terms.extracting import Term as Term
@@ -48,6 +53,7 @@ __version__ = "0.1.0"
 #: Each name is imported on its first use, so that the command line starts without torch.
 _EXPORTS = {
     "aligner": ("Aligner", "DictionaryEntry"),
+    "aligning.filtering": ("filter_pairs",),
     "aligning.projecting": ("ProjectedFile", "project_file"),
     "alignments.alignment": ("Alignment",),
     "alignments.carrying": ("Retokenized", "retokenize"),
@@ -66,6 +72,9 @@ _EXPORTS = {
     "documents.interface": ("align_documents",),
     "documents.results": ("AlignedDocuments",),
     "errors": ("TensorgramError",),
+    "filtering.refitting": ("JudgedFit",),
+    "filtering.result": ("Filtered", "FilteredPair"),
+    "filtering.verdict": ("Verdict",),
     "projection.marks": ("ProjectedSpan", "Projection"),
     "terms.extracting": ("Term",),
     "terms.interface": ("extract_terms",),

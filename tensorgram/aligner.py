@@ -7,6 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
@@ -161,7 +162,9 @@ class Aligner:
         run = train_on(text, settings, context, listed_priors(prior), _gold(labelled, tune_encoder))
         aligner = cls(ReadyModel(run.model, run.model.settings))
         # Decoded now, so that the aligner need not hold the training state, which is far larger.
-        aligner._training = run.corpus, list(run.blocks())
+        blocks = list(run.blocks())
+        aligner._training = run.corpus, blocks
+        run.verdict(np.concatenate([block.scores for block in blocks]))
         if context.checkpoint:
             remove_working_files(context.checkpoint, CHECKPOINT_FILES)
         return aligner

@@ -6,10 +6,19 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.corpora import TuningSet
-from recipes import fit_checks, fit_network, fit_placer, fit_scorer, fit_terms
+from recipes import (
+    filter_corpora,
+    fit_checks,
+    fit_filter,
+    fit_network,
+    fit_placer,
+    fit_scorer,
+    fit_terms,
+)
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.demo import generate
 from tensorgram.evidence.encoder.loading import load_encoder
+from tensorgram.filtering.network import FilterNetwork, shipped_network
 from tensorgram.linking.linking import read_linking, shipped_linking
 from tensorgram.projection.candidates import shipped_weights
 from tensorgram.storage import read_stored
@@ -82,3 +91,24 @@ def test_the_weights_of_terms_and_omissions_are_fitted(tmp_path, monkeypatch):
             json.loads(path.read_text())["guide"] for path in (tmp_path / "weights", recipe.WEIGHTS)
         )
         assert list(fitted) == list(shipped) and fitted[telling] > 0
+
+
+def test_the_filters_recipe_writes_a_network_like_the_shipped_one(tmp_path, monkeypatch):
+    texts = [[" ".join(pair[side]) + " 12" for pair in generate(80, 0)] for side in (0, 1)]
+    pairs = [
+        filter_corpora.Pair(*sides, "good", k) for k, sides in enumerate(zip(*texts, strict=True))
+    ]
+    clean = filter_corpora.LabelledCorpus("demo", ("fr", "en"), pairs[:60], pairs[60:], False)
+    spoiler = filter_corpora.Spoiler({"en": texts[1], "de": ["Guten Tag"] * 80}, "seed")
+    noisy = spoiler.spoiled(clean, 1 / 30, filter_corpora.ALL_NOISE)
+    changed = [
+        new.label for old, new in zip(pairs, noisy.pairs, strict=False) if old[:2] != new[:2]
+    ]
+    assert sorted(changed) == sorted(filter_corpora.ALL_NOISE * 2)
+    monkeypatch.setattr(fit_filter, "fitting_corpora", lambda data: [noisy])
+    monkeypatch.setattr(fit_filter, "STEPS", 20)
+
+    fit_filter.main(tmp_path, tmp_path / "filter.json", tmp_path / "cues")
+    fitted, shipped = FilterNetwork.load(tmp_path / "filter.json"), shipped_network()
+    assert (fitted.pair_cues, fitted.side_cues) == (shipped.pair_cues, shipped.side_cues)
+    assert all(weight.isfinite().all() for weight in fitted.parameters())

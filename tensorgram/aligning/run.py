@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tensorgram.aligning.context import Context
 from tensorgram.aligning.text import Text
 from tensorgram.alignments.alignment import Alignment, alignments_of
@@ -10,6 +13,7 @@ from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.estimators.model import Model
+from tensorgram.filtering.verdict import Verdict, verdict_on
 from tensorgram.linking.refitting import Refit
 from tensorgram.settings import Settings
 from tensorgram.training.checkpoint import History
@@ -57,6 +61,14 @@ class Run:
     def alignments(self) -> Iterator[Alignment]:
         """Decode, and yield a result for every input line. The text must have kept its lines."""
         return alignments_of(self.corpus, self.blocks())
+
+    def verdict(self, scores: NDArray[np.float32]) -> Verdict:
+        """Judge the text by all its pairs' scores, and warn if it slips or is not parallel."""
+        # Only the guide leaves a pair out of its own evidence, where it was trained on that pair.
+        verdict = verdict_on(self.corpus, scores, self.settings.estimator == "guided")
+        if verdict.is_bad:
+            self._context.progress.warn(str(verdict))
+        return verdict
 
     def inspect(self, pairs: Iterable[int]) -> list[Inspection]:
         """Return the probabilities, links and parse of a few kept pairs, as rank 0 names them."""

@@ -88,6 +88,17 @@ COMMANDS = {
             groups=("encoder",),
         ),
         Command(
+            "filter",
+            "Score each pair as a translation, keep the good ones, and say what is wrong.",
+            "tensorgram.cli.filter_config:FilterConfig",
+            "tensorgram.cli.filter",
+            examples=(
+                "data.bitext=crawl.tsv hydra.run.dir=clean",
+                "encoder=minilm keep=80% data.source=corpus.fr data.target=corpus.en",
+            ),
+            groups=("data", "encoder"),
+        ),
+        Command(
             "project",
             "Carry entity tags, labelled spans or inline markup to a translation.",
             "tensorgram.cli.project_config:ProjectConfig",

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import chain, islice
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tensorgram.aligning.context import CHECKPOINT_FILES
 from tensorgram.aligning.run import Run
 from tensorgram.alignments import moses
@@ -22,7 +25,7 @@ from tensorgram.corpus.copies import Copy
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.report.grid import Example
 from tensorgram.report.run import run_page
-from tensorgram.report.selection import Scores, WorstPairs, pairs_to_draw
+from tensorgram.report.selection import WorstPairs, pairs_to_draw
 from tensorgram.staging import staged_files, write_text
 
 _REPORT_CANDIDATES = 500
@@ -50,7 +53,7 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
     corpus, gold, data, settings = run.corpus, run.gold, run.text.data, run.settings
     tally, if_swapped, worst = GoldTally(gold), GoldTally(swapped(gold)), WorstPairs()
     early = pairs_to_draw(corpus, len(gold))
-    scores = Scores(early)
+    scores = np.empty(len(corpus), np.float32)
     dictionary = LinkTally(corpus)
 
     def observed_blocks() -> Iterator[AlignedBlock]:
@@ -58,7 +61,7 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
             tally.add_block(corpus, block)
             if_swapped.add_block(corpus, block)
             worst.add_block(block)
-            scores.add_block(block)
+            scores[block.first : block.first + len(block)] = block.scores
             dictionary.add_block(block)
             yield block
 
@@ -74,12 +77,14 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
     with staged_files(job.folder) as create:
         write_dictionary(create("dictionary.tsv"), chain(frequent, entries))
 
+    verdict = run.verdict(scores)
     used = {"grammar": settings.grammar, "estimator": settings.estimator, "backend": run.backend}
     if settings.encoder:
         used["encoder"] = settings.encoder
     counts = {"pairs": len(corpus), "skipped": len(corpus.skipped)}
     accuracy = asdict(tally.accuracy()) if gold else {}
     metrics = {**counts, "copies": _copies(corpus), **used, **accuracy}
+    metrics["verdict"] = verdict.record()
     metrics |= {"iterations": run.iterations, "guide_passes": run.guide_passes}
     # The run's recorded keys lack what came from the files or a model, and `translate` needs it.
     metrics["preparation"] = corpus.preparation.record()
@@ -90,13 +95,14 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
     # The demo's links are too easy for its accuracy to be a headline.
     if gold and data.name != "demo":
         facts |= {name.replace("aer", "AER"): f"{value:.2%}" for name, value in accuracy.items()}
-    scores.update((pair, score) for score, pair in worst.ranked)
     lowest = worst.to_draw(corpus)
     examples = _examples(run, sorted({*early, *lowest}), scores)
     report = run_page(
         facts=facts,
         metrics=metrics,
         corpus=corpus,
+        scores=scores,
+        verdict=verdict,
         examples=[examples[pair] for pair in early],
         entries=frequent,
         worst=worst.ranked,
@@ -121,7 +127,7 @@ def _origin(run: Run) -> dict[str, str]:
     return facts
 
 
-def _examples(run: Run, pairs: list[int], scores: Scores) -> dict[int, Example]:
+def _examples(run: Run, pairs: list[int], scores: NDArray[np.float32]) -> dict[int, Example]:
     corpus, gold = run.corpus, run.gold
     examples = {}
     for pair, found in zip(pairs, run.inspect(pairs), strict=True):
@@ -134,7 +140,7 @@ def _examples(run: Run, pairs: list[int], scores: Scores) -> dict[int, Example]:
             links=found.links,
             tree=found.tree,
             gold=gold[line] if line < len(gold) else None,
-            score=scores[pair],
+            score=float(scores[pair]),
         )
     return examples
 

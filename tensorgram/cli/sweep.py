@@ -35,7 +35,7 @@ from tensorgram.errors import TensorgramError
 from tensorgram.identity import file_stamp
 from tensorgram.ledger import METRICS, remove_working_files
 from tensorgram.progress import Progress
-from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
+from tensorgram.report.sweep import SweepRun, recommendation, sweep_page, sweep_table
 from tensorgram.staging import write_text
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def run_sweep(
         return
     records = task.records()
     if records:
-        _compare([SweepRun(r["folder"], r["swept"], r["metrics"]) for r in records], folder)
+        _compare([_sweep_run(record, folder) for record in records], folder)
     if was_cut_short:
         raise TensorgramError(_CUT_SHORT)
     if failed := [record for record in records if record["error"]]:
@@ -184,7 +184,8 @@ class _Task:
         progress.note(f"Run {place}: {label}")
         folder = Path(hydra.sweep.dir, record["folder"])
         metrics = earlier or self._run(run, folder, progress, ranks)
-        return {"error": None, "identity": identity, "metrics": metrics}
+        corpus = _corpus_name(run.config)
+        return {"error": None, "identity": identity, "metrics": metrics, "corpus": corpus}
 
     def _path(self, record: Record) -> Path:
         return self.folder / SWEEP_RECORDS / f"{record['number']}.json"
@@ -259,13 +260,28 @@ def _is_same(earlier: str | None, identity: str) -> bool:
     return is_same and [folder, sorted(stamps)] == [now[0], now[2]]
 
 
+def _sweep_run(record: Record, folder: Path) -> SweepRun:
+    has_report = not record["error"] and (folder / record["folder"] / "report.html").exists()
+    corpus = record.get("corpus", "")
+    return SweepRun(record["folder"], record["swept"], record["metrics"], corpus, has_report)
+
+
+def _corpus_name(config: object) -> str:
+    """The files or the preset that a run reads; empty if its command has no data keys."""
+    data = getattr(config, "data", None)
+    files = [getattr(data, key, None) for key in ("source", "target", "bitext")]
+    return " and ".join(filter(None, files)) or getattr(data, "name", "")
+
+
 def _compare(results: list[SweepRun], folder: Path) -> None:
     rows = sweep_table(results)
     labels = 1 + len(results[0].swept)
     cells = ([*map(spreadsheet_cell, row[:labels]), *row[labels:]] for row in rows)
     write_text(folder / "sweep.tsv", "".join("\t".join(row) + "\n" for row in cells))
     write_text(folder / "report.html", sweep_page(results))
+    rows = sweep_table(results, for_people=True)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         say("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+    say(recommendation(results))
     say(f"Table and plots: {folder / 'report.html'}")

@@ -5,6 +5,7 @@ the skipped ones, merges spellings that normalise alike and renumbers the words 
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 
 from tensorgram.compiling.jit import in_threads
 from tensorgram.corpus.corpus import Corpus, Side
-from tensorgram.corpus.skipping import SkippedPairs, reasons_to_skip
-from tensorgram.corpus.spool import Spool
+from tensorgram.corpus.skipping import MARKER_BYTE, SkippedPairs, reasons_to_skip
+from tensorgram.corpus.spool import Spool, pieces
 from tensorgram.corpus.text import CHUNK_BYTES, line_text, normalise, whole_lines
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.corpus.vocabulary import Vocabulary, renumber
@@ -58,9 +59,16 @@ class SpooledLines:
         self._text = text.array()
 
     def __iter__(self) -> Iterator[str]:
-        starts = range(0, len(self._text), CHUNK_BYTES)
-        for block in whole_lines(self._text[k : k + CHUNK_BYTES].tobytes() for k in starts):
-            yield from map(line_text, block.split(b"\n")[:-1])
+        return chain.from_iterable(map(self._of, whole_lines(self._chunks())))
+
+    def _chunks(self) -> Iterator[bytes]:
+        return (piece.tobytes() for piece in pieces(self._text, CHUNK_BYTES))
+
+    @staticmethod
+    def _of(block: bytes) -> list[str]:
+        if MARKER_BYTE not in block and b"\r" not in block:
+            return block.decode().split("\n")[:-1]
+        return list(map(line_text, block.split(b"\n")[:-1]))
 
 
 class _SideWriter:

@@ -1,6 +1,8 @@
 """The frame, style and tables that the pages share."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from urllib.parse import quote
 
 from tensorgram.alignments.drawing import text
 
@@ -18,6 +20,13 @@ dl { display: flex; flex-wrap: wrap; gap: 8px; margin: 0; }
 dl div { background: #f1f4f8; border-radius: 6px; padding: 6px 14px; }
 dt { font-size: 12px; }
 dd { margin: 0; font-size: 17px; font-weight: 600; overflow-wrap: anywhere; }
+.verdict { font-size: 17px; color: #1c2430; margin: 0 0 14px; padding: 10px 14px;
+  border-left: 5px solid #2b8a3e; background: #ebf7ee; }
+.verdict.bad { border-color: #c92a2a; background: #fff0f0; }
+.spread, .kept { fill: #7fb4f2; }
+.rejected { fill: #f08c8c; }
+.median { fill: none; stroke: #10233f; stroke-width: 1.5; }
+.bad-run { fill: #ffe0e0; }
 code { overflow-wrap: anywhere; }
 .figures { display: flex; flex-wrap: wrap; gap: 14px 28px; align-items: flex-start; }
 figure { margin: 0; max-width: 100%; overflow-x: auto; }
@@ -55,6 +64,17 @@ def shortened(value: str, limit: int) -> str:
     return value if len(value) <= limit else value[: limit - 1] + "…"
 
 
+@dataclass(frozen=True)
+class Link:
+    """A table's cell that leads to a file beside the page."""
+
+    label: str
+    path: str
+
+    def html(self) -> str:
+        return f'<a href="./{quote(self.path, errors="replace")}">{text(self.label)}</a>'
+
+
 def page(title: str, sections: Iterable[str]) -> str:
     body = "\n".join(sections)
     return (
@@ -70,6 +90,16 @@ def section(title: str, explanation: str, content: str) -> str:
     return f"<section><h2>{text(title)}</h2><p>{text(explanation)}</p>\n{content}</section>"
 
 
+def headline(words: object, is_bad: bool = False) -> str:
+    """The sentence that a page opens with."""
+    return f'<p class="verdict{" bad" if is_bad else ""}">{text(words)}</p>'
+
+
+def tiles(facts: Mapping[str, object]) -> str:
+    each = (f"<div><dt>{text(k)}</dt><dd>{text(value)}</dd></div>" for k, value in facts.items())
+    return f"<dl>{''.join(each)}</dl>"
+
+
 def figures(items: Iterable[str]) -> str:
     return f'<div class="figures">{"".join(items)}</div>'
 
@@ -80,7 +110,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric: Coll
     def row(tag: str, cells: Sequence[object]) -> str:
         openings = (f'{tag} class="number"' if k in numeric else tag for k in range(len(cells)))
         return "".join(
-            f"<{opening}>{text(cell)}</{tag}>"
+            f"<{opening}>{cell.html() if isinstance(cell, Link) else text(cell)}</{tag}>"
             for opening, cell in zip(openings, cells, strict=True)
         )
 

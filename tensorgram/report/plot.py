@@ -12,7 +12,11 @@ _MAX_STEP_LABELS = 10
 
 
 def line_plot(
-    title: str, axis: str, steps: Sequence[str], series: Mapping[str, Mapping[int, float | None]]
+    title: str,
+    axis: str,
+    steps: Sequence[str],
+    series: Mapping[str, Mapping[int, float | None]],
+    from_zero: bool = False,
 ) -> str:
     """Plot each named series, a map from an index of `steps` to a value. Empty without values."""
     curves = {
@@ -22,7 +26,7 @@ def line_plot(
     values = [value for points in curves.values() for _, value in points]
     if not values:
         return ""
-    ticks, decimals = _round_ticks(min(values), max(values))
+    ticks, decimals = round_ticks(0 if from_zero else min(values), max(values))
 
     def x(step: int) -> str:
         return f"{_LEFT + (_RIGHT - _LEFT) * (step + 0.5) / len(steps):.1f}"
@@ -66,7 +70,7 @@ def line_plot(
     )
 
 
-def _round_ticks(low: float, high: float) -> tuple[list[float], int]:
+def round_ticks(low: float, high: float) -> tuple[list[float], int]:
     """At least two round values that enclose low..high, and the decimals that tell them apart."""
     if high - low <= 1e-9 * max(abs(low), 1):
         margin = abs(low) / 20 or 1

@@ -4,12 +4,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tensorgram.alignments.drawing import text
+import numpy as np
+from numpy.typing import NDArray
+
 from tensorgram.alignments.tables import Entry
 from tensorgram.corpus.corpus import Corpus
+from tensorgram.filtering.verdict import Verdict
 from tensorgram.report.grid import LONGEST_SENTENCE, Example, grids
-from tensorgram.report.page import figures, page, section, shortened, table
+from tensorgram.report.page import figures, headline, page, section, shortened, table, tiles
 from tensorgram.report.plot import line_plot
+from tensorgram.report.score_plots import position_plot
 
 _ENTRIES_PER_TABLE = 15
 
@@ -19,23 +23,36 @@ def run_page(
     facts: Mapping[str, object],
     metrics: Mapping[str, Any],
     corpus: Corpus,
+    scores: NDArray[np.float32],
+    verdict: Verdict,
     examples: Sequence[Example],
     entries: Sequence[Entry],
     worst: Sequence[tuple[float, int]],
     worst_examples: Sequence[Example] = (),
 ) -> str:
     """`entries` are the dictionary's most frequent; `worst` holds scores and kept pairs."""
-    tiles = "".join(f"<div><dt>{text(k)}</dt><dd>{text(v)}</dd></div>" for k, v in facts.items())
     return page(
         "Tensorgram run",
         [
-            f"<dl>{tiles}</dl>",
+            headline(verdict, verdict.is_bad),
+            tiles(facts),
+            _by_position(corpus, scores, verdict),
             _learning_curve(metrics, len(corpus.source.tokens) + len(corpus.target.tokens)),
             _alignments(examples),
             _dictionary(entries),
             _worst_pairs(corpus, worst, worst_examples),
             _skipped_pairs(corpus),
         ],
+    )
+
+
+def _by_position(corpus: Corpus, scores: NDArray[np.float32], verdict: Verdict) -> str:
+    return section(
+        "Scores by position",
+        "The line is the median pair score in each part of the text, and the band holds the middle "
+        "half of the pairs. Where the text slips, they fall. To find and drop single bad pairs, "
+        "run tensorgram filter.",
+        position_plot("Pair score", corpus.lines[: len(scores)], scores, verdict),
     )
 
 

@@ -1,7 +1,5 @@
 """Choose the pairs that a report shows."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from tensorgram.alignments.block import AlignedBlock
@@ -23,18 +21,6 @@ def pairs_to_draw(corpus: Corpus, gold_lines: int) -> list[int]:
     misfit = np.maximum(shortest - np.minimum(n, m), np.maximum(n, m) - longest).clip(0)
     ranked = np.lexsort((misfit, corpus.lines[: len(n)] >= gold_lines))
     return sorted(ranked[np.maximum(n, m)[ranked] <= _LONGEST_GRID][:_GRIDS].tolist())
-
-
-class Scores(dict[int, float]):
-    """Those of a few pairs, picked from a stream of blocks."""
-
-    def __init__(self, pairs: Iterable[int]) -> None:
-        self._pairs = list(pairs)
-
-    def add_block(self, block: AlignedBlock) -> None:
-        for pair in self._pairs:
-            if 0 <= pair - block.first < len(block.scores):
-                self[pair] = float(block.scores[pair - block.first])
 
 
 class WorstPairs:

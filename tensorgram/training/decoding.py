@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.alignments.block import AlignedBlock
-from tensorgram.alignments.diagonal import with_copies_on_the_diagonal
+from tensorgram.alignments.copies import with_copies_treated
 from tensorgram.charts.rules import NO_RULE, node_limit
 from tensorgram.charts.tree import Tree
 from tensorgram.compiling.jit import ahead_of_time, working_time
@@ -80,7 +80,7 @@ class Decoder:
                 pairs, links = (np.concatenate(list(work.ranks.collect(f))) for f in found)
                 if work.ranks.index == 0 and shard.first < self.written:
                     block = _in_input_order(shard.first, self.written, pairs, links)
-                    yield with_copies_on_the_diagonal(block, work.corpus)
+                    yield with_copies_treated(block, work.corpus)
         work.ranks.add_up(log_z)
         return {"log_likelihood": float(log_z), "seconds": working_time() - start}
 

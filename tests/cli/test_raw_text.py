@@ -127,7 +127,7 @@ def test_keys_settle_the_gold(cli, refusal, train):
 
 
 @pytest.mark.parametrize("estimator", ["guided", "em"])
-def test_copies_are_marked_aligned_on_the_diagonal_and_filtered(train, estimator):
+def test_copies_are_marked_aligned_on_the_diagonal_and_scored_low(train, estimator):
     pairs = [(" ".join(pair[0]), " ".join(pair[1])) for pair in generate(300, 0)]
     copy, near = "this line is untranslated", "so is this , very nearly"
     pairs[10:10] = [(copy, copy), (near, f"{near} too ."), ("", "a")]
@@ -137,10 +137,8 @@ def test_copies_are_marked_aligned_on_the_diagonal_and_filtered(train, estimator
     assert "2 look untranslated" in train("text", f"estimator={estimator}").out
     assert lines("run/pair-flags.txt") == [""] * 10 + ["copy", "near-copy", "skipped"] + [""] * 290
     assert lines("run/alignments.txt")[10] == "0-0 1-1 2-2 3-3"
-
-    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-    subprocess.run(re.search(r"paste run/pair-flags[^`]+", page)[0], shell=True, check=True)
-    assert sorted(lines("best.tsv")) == sorted(map("\t".join, pairs[:10] + pairs[13:]))
+    scores = [float(score) for score in lines("run/pair-scores.txt")]
+    assert scores[10:12] == [-10, -10] and min(scores[:10] + scores[13:]) > -10
 
 
 def test_offsets_point_into_the_text_as_it_was_given(cli):

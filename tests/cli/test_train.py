@@ -245,9 +245,12 @@ def test_a_sweep_resumes_and_compares_its_runs(cli, metrics, monkeypatch):
     assert [row["b"] for row in rows] == ["1", "10", "inf"]
     for row in rows:
         found = metrics(f"s/{row['run']}")
-        assert row["aer"] == f"{found['aer']:.4f}" and row["aer"] in result.out
+        assert row["aer"] == f"{found['aer']:.4f}" and f"{found['aer']:.2%}" in result.out
         assert row["log_likelihood"] == f"{found['iterations'][-1]['log_likelihood']:.2f}"
-    assert Path("s/report.html").read_text(encoding="utf-8").count('<figure class="plot"') == 3
+    page = Path("s/report.html").read_text(encoding="utf-8")
+    assert 'href="./2/report.html"' in page and FILES[0].partition("=")[2] in page
+    assert page.count('<figure class="plot"') == 2 + (found["estimator"] == "em")
+    assert "Pick" in page and "Pick" in result.out
 
 
 def test_one_refused_run_does_not_end_a_sweep(cli):

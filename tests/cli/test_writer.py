@@ -24,6 +24,7 @@ WRITERS = {
     "train": (*TEXT, "data.tokenize=true", "jsonl=true"),
     "align": (*TEXT, f"model={ROOT}/tests/estimators/stored/format-3/sbltg-em"),
     "score": ("links=a.links", "gold=a.links"),
+    "filter": TEXT,
     "project": (*TEXT, "annotations=markup", "links=a.links"),
     "retokenize": (*LINKED, "new.source=a.fr"),
     "symmetrize": ("links=a.links", "reverse=a.links"),

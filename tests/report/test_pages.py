@@ -13,11 +13,12 @@ from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.charts.tree import Tree
 from tensorgram.corpus.load import corpus_from_sentences
+from tensorgram.filtering.verdict import Verdict
 from tensorgram.report.grid import Example
 from tensorgram.report.plot import line_plot
 from tensorgram.report.run import run_page
 from tensorgram.report.selection import WorstPairs, pairs_to_draw
-from tensorgram.report.sweep import SweepRun, sweep_page, sweep_table
+from tensorgram.report.sweep import SweepRun, recommendation, sweep_page, sweep_table
 
 SOURCE = ["<b>bold</b>", "&amp;", "</svg><img>"]
 TARGET = ["<script>", "שלום", "日本語の単語", "W" * 50]
@@ -68,6 +69,8 @@ def example_page():
         facts={"data": "<b>files</b>"},
         metrics={"iterations": [{"log_likelihood": value} for value in (-90.0, -40.0, -35.0)]},
         corpus=corpus_from_sentences(["", " ".join(SOURCE)], ["x", " ".join(TARGET)]),
+        scores=np.array([-2.5], np.float32),
+        verdict=Verdict("too short", (), 2),
         examples=[example],
         entries=[(SOURCE[0], TARGET[0], 3.0, 0.5, 0.5)],
         worst=[(-2.5, 0)],
@@ -152,7 +155,34 @@ def test_a_sweep_is_plotted_in_the_order_of_b():
     ]
     page = sweep_page(runs)
     assert page.count("<svg") == 3
-    assert page.index(">25: 0.5000<") < page.index(">100: 0.2500<")
+    assert page.index(">25: 50.0000<") < page.index(">100: 25.0000<")
+
+
+def sweep_of(*rows, corpus="a <b>.tsv"):
+    guided = {"estimator": "guided", "iterations": [{"log_likelihood": -5.0}]}
+    return [
+        SweepRun(str(k), {"b": b}, guided | {"aer": aer, "seconds": seconds}, corpus, True)
+        for k, (b, aer, seconds) in enumerate(rows)
+    ]
+
+
+def test_a_sweep_says_what_to_pick_or_that_its_runs_are_level():
+    level = sweep_of(("5", 0.0815, 2.0), ("10", 0.0808, 3.0), ("25", 0.0812, 5.0))
+    assert "level: AER goes only from 8.08% to 8.15%" in recommendation(level)
+    assert "run 0 (b=5)" in recommendation(level)
+    steep = sweep_of(("1", 0.2, 1.0), ("10", 0.081, 3.0), ("25", 0.08, 5.0))
+    assert recommendation(steep).startswith("Pick run 1 (b=10), with AER 8.10%")
+    assert "best AER: 8.10%" in recommendation(steep[:2])
+    assert "different text" in recommendation(steep + sweep_of(("1", 0.01, 1.0), corpus="b"))
+    assert "gold" in recommendation([SweepRun("0", {}, {"seconds": 1.0})] * 2)
+
+
+def test_a_sweeps_page_is_in_per_cent_and_leads_to_its_runs():
+    page = sweep_page(sweep_of(("5", 0.0815, 2.0), ("10", 0.0808, 3.0)))
+    assert ">8.15%<" in page and "likelihood" not in page
+    assert "a &lt;b&gt;.tsv" in page and 'href="./1/report.html"' in page
+    heights = re.findall(r'cy="([\d.]+)" r="3.5"[^>]*><title>\d+: 8', page)
+    assert abs(float(heights[0]) - float(heights[1])) < 2  # pixels
 
 
 def test_the_worst_pairs_are_found_across_blocks():

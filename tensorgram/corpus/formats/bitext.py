@@ -61,16 +61,23 @@ def _refuse_keys(settings: DataSettings, file: TextFile, kind: str, *keys: str) 
             raise TensorgramError(f"`{key}` cannot apply, as {file.name} is {kind}. Remove it.")
 
 
-def _delimited(lines: Iterator[bytes], file: TextFile, settings: DataSettings) -> Bitext:
+def dialect_of(lines: Iterator[bytes], name: str) -> tuple[Dialect | None, int, Iterator[bytes]]:
+    """Return a table's dialect (None for `|||`), how many lines declare it, and the rest."""
     sample = _sample(lines)
     # A spreadsheet may name its separator in the first line.
     declared = re.fullmatch(rb'"?sep=([\t,;|:])"?', sample[0]) if sample else None
     if declared:
         del sample[0]
-    dialect = fit_dialect(sample, declared[1]) if declared else _table_dialect(sample, file.name)
-    lines = chain(sample, lines)
+    dialect = fit_dialect(sample, declared[1]) if declared else _table_dialect(sample, name)
+    return dialect, int(bool(declared)), chain(sample, lines)
+
+
+def _delimited(lines: Iterator[bytes], file: TextFile, settings: DataSettings) -> Bitext:
+    dialect, _, lines = dialect_of(lines, file.name)
     if dialect is not None:
         return table_bitext(rows(lines, dialect), dialect.width, file, settings)
+    sample = _sample(lines)
+    lines = chain(sample, lines)
     widths = Counter(line.count(_BARS) + 1 for line in sample if _BARS in line)
     width = min(widths, default=2)
     width = width if widths[width] > 2 or len(widths) == 1 < widths[width] else 2

@@ -70,6 +70,19 @@ def rows(lines: Iterable[bytes], dialect: Dialect) -> Iterator[Row]:
             yield row
 
 
+def row_sizes(lines: Iterable[bytes], dialect: Dialect | None) -> Iterator[int]:
+    """Yield how many lines each of `rows` takes. Without a dialect, every line is a row."""
+    lines, ahead = iter(lines), deque[bytes]()
+    while (line := ahead.popleft() if ahead else next(lines, None)) is not None:
+        size = 1
+        if dialect and dialect.quoting and b'"' in line and _cells(line, dialect.delimiter)[1]:
+            ahead.extend(islice(lines, LINES_IN_A_CELL - len(ahead)))
+            waiting = len(ahead)
+            _joined(line, ahead, dialect)
+            size += waiting - len(ahead)
+        yield size
+
+
 def _joined(line: bytes, ahead: deque[bytes], dialect: Dialect) -> Row | None:
     """The row that an unclosed quote begins, if the next lines complete it; they are consumed."""
     for count, following in enumerate(ahead, 1):

@@ -24,6 +24,7 @@ _CREDITS = re.compile(
 _OLD_CONTEXT = re.compile(r"_: ?([^\n]*)\n")
 _OLD_PLURAL = "_n: "
 _MOST_FORMS = 100
+_REST_OF_LINE = re.compile(rb'"[ \t\r]*\n?')
 
 
 def po_units(
@@ -40,8 +41,7 @@ def po_units(
             raise TensorgramError(f"{name} is past the limit of 256 MiB for PO. Split it.")
     lines = PoLines(bytes(data), name)
     messages = _messages(lines)
-    top = next((m.string for m in messages if m.id == "" and m.context is None), "")
-    header = {k.lower(): v.strip() for k, v in re.findall(r"(?m)^([\w-]+):(.*)", top)}
+    header = _header(messages)
     languages, numbers = _languages(header, pair), _numbers_of_forms(header, name)
     for message in messages:
         if message.id == "" and message.context is None:
@@ -54,6 +54,27 @@ def po_units(
                     _segment(target, field if located else None, lines),
                 )
                 yield _unit(message, languages, *sides)._replace(**details)
+
+
+def message_ends(data: bytes, name: str) -> Iterator[tuple[int, int]]:
+    """Yield where each message ends in the file, and how many of `po_units` it gives."""
+    lines = PoLines(data, name)
+    messages = _messages(lines)
+    numbers = _numbers_of_forms(_header(messages), name)
+    for message in messages:
+        fields = lines.fields[message.lineno]
+        last_quote = max(field.strings[-1][1] for field in fields.values())
+        forms = (
+            [] if message.id == "" and message.context is None else _forms(message, fields, numbers)
+        )
+        end = _REST_OF_LINE.match(data, last_quote)
+        assert end
+        yield end.end(), sum(not details.get("is_extra") for *_, details in forms)
+
+
+def _header(messages: list[Any]) -> dict[str, str]:
+    top = next((m.string for m in messages if m.id == "" and m.context is None), "")
+    return {k.lower(): v.strip() for k, v in re.findall(r"(?m)^([\w-]+):(.*)", top)}
 
 
 def _messages(lines: PoLines) -> list[Any]:

@@ -24,7 +24,7 @@ class _ReachedRoot(Exception):
 def workbook_bitext(file: TextFile, settings: DataSettings) -> Bitext:
     require_extra("openpyxl", file.name, "an Excel workbook")
     _check_parts(file)
-    rows = _rows(file)
+    rows = workbook_rows(file)
     sample = list(islice(rows, SAMPLE_ROWS))
     width = max([2, *map(len, sample)])
     # As in a CSV file, only a first row of one cell can be a title without a blank row below it.
@@ -52,7 +52,8 @@ def _check_parts(file: TextFile) -> None:
                 parser.ParseFile(content)
 
 
-def _rows(file: TextFile) -> Iterator[Row]:
+def workbook_rows(file: TextFile, as_values: bool = False) -> Iterator[Any]:
+    """Yield each row as a `Row`, or as its cells' own values, blank rows at the end included."""
     import openpyxl
 
     assert file.path is not None
@@ -62,7 +63,11 @@ def _rows(file: TextFile) -> Iterator[Row]:
                 warnings.simplefilter("ignore")  # of styles and extensions
                 book = openpyxl.load_workbook(stored, read_only=True, data_only=True)
             with closing(book):
-                yield from _without_blank_end(_sheet_rows(_sheet(book.worksheets, file)))
+                sheet = _sheet(book.worksheets, file)
+                if as_values:
+                    yield from sheet.iter_rows(values_only=True)
+                else:
+                    yield from _without_blank_end(_sheet_rows(sheet))
     except TensorgramError:
         raise
     except (LookupError, OSError, SyntaxError, TypeError, ValueError, zipfile.BadZipFile) as error:

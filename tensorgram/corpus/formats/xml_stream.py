@@ -49,6 +49,11 @@ class Handler:
         # The text is decoded already, whatever it declares.
         self._parser = expat.ParserCreate("utf-8")
 
+    @property
+    def position(self) -> int:
+        """The byte of the text at which the tag or the characters that are being handled begin."""
+        return self._parser.CurrentByteIndex + self._skipped
+
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         """Before the tag joins `path`."""
 
@@ -109,7 +114,7 @@ class Handler:
     def _run_of(self, text: str) -> Run:
         """Unbuffered, expat reports each reference and each line's end by itself."""
         assert self._located
-        data, start = self._located, self._parser.CurrentByteIndex + self._skipped
+        data, start = self._located, self.position
         if data.startswith(b"&", start) and not self._in_cdata:
             return Run(0, start, data.index(b";", start) + 1, False)
         if data.startswith(b"\r\n", start):
@@ -117,7 +122,7 @@ class Handler:
         return Run(0, start, start + len(text.encode()), True, self._in_cdata)
 
     def _tag_here(self) -> Run | None:
-        start = self._parser.CurrentByteIndex + self._skipped
+        start = self.position
         tag = _TAG.match(self._located, start) if self._located else None
         return Run(0, *tag.span(), False) if tag else None
 

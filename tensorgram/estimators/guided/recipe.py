@@ -20,6 +20,9 @@ from tensorgram.linking.linking import Linking, read_linking, shipped_linking
 from tensorgram.settings import Settings
 from tensorgram.storage import Arrays, prefixed, under
 
+#: Nothing here reads these constants, but earlier releases need them in a model of format 3.
+_RETIRED = {"copied_above": 0.7, "copy_cost": 10.0}
+
 
 @dataclass(frozen=True)
 class EncoderRecipe:
@@ -44,7 +47,7 @@ class Recipe:
             header, arrays = encoder.linking.stored()
             constants["encoder"] = {
                 **encoder.identity._asdict(),
-                "constants": encoder.constants._asdict(),
+                "constants": encoder.constants._asdict() | _RETIRED,
                 "linking": header,
             }
             tables |= prefixed("encoder_scorer", arrays) | prefixed("encoder", encoder.tuned)
@@ -75,9 +78,10 @@ def read_recipe(constants: dict[str, Any], tables: Arrays) -> Recipe:
     identity = Identity(*(header[name] for name in Identity._fields))
     if not all(map(isinstance, identity, (str, str | None, int, str))):
         raise ValueError("it does not name its encoder")
+    numbers = {k: value for k, value in dict(header["constants"]).items() if k not in _RETIRED}
     encoder = EncoderRecipe(
         identity,
-        read_constants(EncoderConstants, header["constants"]),
+        read_constants(EncoderConstants, numbers),
         read_linking(header["linking"], under("encoder_scorer", tables)),
         under("encoder", tables),
     )
@@ -105,7 +109,7 @@ def check(model: Model) -> None:
     evidence = blank(lengths, 1, 1, interface.PLANES, words.FEATURES)
     _check_inputs(recipe.linking, evidence)
     if recipe.encoder:
-        if min(recipe.encoder.constants) <= 0 or recipe.encoder.constants.copied_above >= 1:
+        if min(recipe.encoder.constants) <= 0:
             raise ValueError("a constant of its encoder is out of range")
         evidence |= blank(lengths, 1, 1, encoder_planes.PLANES, encoder_planes.FEATURES)
         _check_inputs(recipe.encoder.linking, evidence)

@@ -16,12 +16,8 @@ def scores_with_encoder(
     evidence: Evidence,
     constants: EncoderConstants,
 ) -> Float[Tensor, "batch"]:
-    """An untranslated copy would get the highest score of all, so it is given a low one."""
     agreement = _mean_best(probabilities * evidence.planes["cosine"], evidence).mean(0)
-    scores = guide_scores + constants.score_weight * (agreement - constants.usual_agreement)
-    copied = _mean_best((evidence.planes["spelling"] > 0.999).float(), evidence).amin(0)
-    doubt = ((copied - constants.copied_above) / (1 - constants.copied_above)).clamp(0, 1)
-    return scores + doubt * (-constants.copy_cost - scores).clamp(max=0)
+    return guide_scores + constants.score_weight * (agreement - constants.usual_agreement)
 
 
 def _mean_best(cells: Float[Tensor, "batch n m"], evidence: Evidence) -> Float[Tensor, "2 batch"]:

@@ -36,8 +36,6 @@ class EncoderConstants(NamedTuple):
     #: Of the pair's score; see `pair_score.py`.
     usual_agreement: float = 0.2
     score_weight: float = 20.0
-    copied_above: float = 0.7
-    copy_cost: float = 10.0
 
 
 class Encoded(NamedTuple):

@@ -1,4 +1,8 @@
-"""A pair whose sides are the same has only one right alignment."""
+"""What every run does with the untranslated copies that `corpus/copies.py` finds.
+
+Their words match perfectly, so they would get the highest scores of all. They get low ones instead,
+and a pair whose sides are the same gets its only right links.
+"""
 
 from dataclasses import replace
 
@@ -8,10 +12,16 @@ from tensorgram.alignments.block import AlignedBlock
 from tensorgram.corpus.copies import Copy
 from tensorgram.corpus.corpus import Corpus
 
+_HIGHEST_SCORE = -10
 
-def with_copies_on_the_diagonal(block: AlignedBlock, corpus: Corpus) -> AlignedBlock:
+
+def with_copies_treated(block: AlignedBlock, corpus: Corpus) -> AlignedBlock:
     stop = block.first + len(block)
-    copied, counts = corpus.copies[block.first : stop] == Copy.EXACT, np.diff(block.offsets)
+    kinds = corpus.copies[block.first : stop]
+    block = replace(
+        block, scores=np.where(kinds, block.scores.clip(max=_HIGHEST_SCORE), block.scores)
+    )
+    copied, counts = kinds == Copy.EXACT, np.diff(block.offsets)
     if not copied.any():
         return block
     wanted = np.where(copied, corpus.source.lengths(block.first, stop), counts)

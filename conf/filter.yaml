@@ -1,0 +1,7 @@
+# `tensorgram filter`.
+defaults:
+  - filter_schema
+  - run_folder
+  - _self_
+  - data: files
+  - encoder: null
