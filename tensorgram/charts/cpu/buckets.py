@@ -4,6 +4,7 @@ Candidates get consecutive ids across buckets. A slot of the hash table counts a
 lies before the bucket's first, so the table is not cleared between buckets.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from tensorgram.compiling.simd import (
     Buffer,
     count_above,
     float_bits,
+    fma,
     lane_max,
     load,
     maximum,
@@ -28,6 +30,7 @@ unpack = inline(bispans.unpack)
 
 _MULTIPLIER = 0x5851F42D4C957F2D
 _TOP_LEVEL = 0x3FF0 << 48 >> LEVEL_SHIFT  # that of 1.0
+_ONE_AFTER_ROUNDING = 1.0 + 1e-9  # still at the top level
 
 
 class Candidates(NamedTuple):
@@ -80,21 +83,26 @@ def restart_ids(at: Candidates, slots: int, first: int) -> int:
 
 @inline
 def largest_value(at: Candidates, count: int) -> float:
+    """NaN if any value is not finite, so that the pair's log Z is NaN too."""
     store(at.values, count, 0.0)
     top = load(at.values, 0)
+    zero_or_nan = top * 0.0
     for place in range(LANES, count, LANES):
-        top = maximum(load(at.values, place), top)
-    return lane_max(top)
+        values = load(at.values, place)
+        top, zero_or_nan = maximum(values, top), fma(values, 0.0, zero_or_nan)
+    return lane_max(top) if count_above(zero_or_nan, -1.0) == LANES else math.nan
 
 
 @inline
 def keep_best(at: Candidates, count: int, beam: int, inverse_top: float) -> int:
     """List in `at.chosen` the best candidates of positive value, and return how many.
 
-    The ranking is that of `bispans.keep_best`.
+    The ranking is that of `bispans.keep_best`. NaN and inf count as zero: a level above the top
+    would get past the cut, and more than `beam` items would overrun the chart.
     """
     for place in range(count):
         relative = at.values[place] * inverse_top
+        relative = relative if relative <= _ONE_AFTER_ROUNDING else 0.0
         at.levels[place] = (float_bits(relative) + (1 << LEVEL_SHIFT - 1)) >> LEVEL_SHIFT
     store(at.levels, count, 0)
     cut, above = _find_cut(at, count, beam)
