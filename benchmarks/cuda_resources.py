@@ -48,7 +48,10 @@ def launches(name: str, search: Search, size: int, dtype: torch.dtype) -> list[A
     lengths = torch.tensor([[size, size]])
     with mock.patch.object(launch, "run") as run:
         triton_backend.parse(GRAMMARS[name], weights, lengths, search, size > 1, size == 1)
-    return run.call_args_list
+        exact = weights.double()
+        triton_backend.moments(GRAMMARS[name], exact, lengths, search, True, exact, None)
+    *of_parse, product = run.call_args_list
+    return [*of_parse[: len(of_parse) // 2], product]  # `moments` begins with the same launches
 
 
 def compiled(call: Any) -> tuple[Any, str]:

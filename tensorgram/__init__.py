@@ -28,6 +28,8 @@ if _typing.TYPE_CHECKING:
     from tensorgram.alignments.symmetrizing import symmetrize as symmetrize
     from tensorgram.charts.distributions import SBITG as SBITG
     from tensorgram.charts.distributions import SBLTG as SBLTG
+    from tensorgram.charts.masks import links_to_mask as links_to_mask
+    from tensorgram.charts.masks import mask_to_links as mask_to_links
     from tensorgram.checking.findings import Finding as Finding
     from tensorgram.checking.interface import check_pairs as check_pairs
     from tensorgram.corpus.parallel_text import ParallelText as ParallelText
@@ -63,6 +65,7 @@ _EXPORTS = {
     "alignments.shortlist": ("ShortlistEntry", "shortlist"),
     "alignments.symmetrizing": ("symmetrize",),
     "charts.distributions": ("SBITG", "SBLTG"),
+    "charts.masks": ("links_to_mask", "mask_to_links"),
     "checking.findings": ("Finding",),
     "checking.interface": ("check_pairs",),
     "corpus.parallel_text": ("ParallelText", "read_bitext"),

@@ -9,17 +9,18 @@ from pathlib import Path
 import pytest
 import torch
 
-from tensorgram import SBITG, SBLTG, transducers
-from tensorgram.charts.distributions import ItgParts, LtgParts
+from tensorgram import SBITG, SBLTG, links_to_mask, mask_to_links, transducers
+from tensorgram.charts.parts import ItgParts, LtgParts, SpanParts
 
 ROOT = Path(__file__).resolve().parent.parent
 CLASSES = {"SBITG": SBITG, "SBLTG": SBLTG}
 CLASSES |= {name: getattr(transducers, name) for name in transducers.__all__}
+FUNCTIONS = {"links_to_mask": links_to_mask, "mask_to_links": mask_to_links}
 
 
 def public_names():
     """The classes, and their methods and properties. A tuple's fields count as arguments."""
-    found = dict(CLASSES)
+    found = CLASSES | FUNCTIONS
     for owner in (base for public in CLASSES.values() for base in public.__mro__):
         if owner.__module__.startswith("tensorgram"):
             for name in vars(owner):
@@ -29,7 +30,7 @@ def public_names():
 
 
 PUBLIC = public_names()
-WITH_EXAMPLES = PUBLIC | {"ItgParts": ItgParts, "LtgParts": LtgParts}
+WITH_EXAMPLES = PUBLIC | {"ItgParts": ItgParts, "LtgParts": LtgParts, "SpanParts": SpanParts}
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +46,8 @@ def test_the_example_prints_what_it_says(name, folder, monkeypatch):
     monkeypatch.chdir(folder)
     torch.manual_seed(0)
     text = WITH_EXAMPLES[name].__doc__ or ""
-    test = doctest.DocTestParser().get_doctest(text, {"torch": torch, **CLASSES}, name, None, 0)
+    names = {"torch": torch, **CLASSES, **FUNCTIONS}
+    test = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     assert any(example.want for example in test.examples), f"{name} has no example"
     assert doctest.DocTestRunner(verbose=False).run(test).failed == 0
 

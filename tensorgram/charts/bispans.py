@@ -49,7 +49,7 @@ def all_bispans(length: int, n: int, m: int, device: torch.device) -> Int[Tensor
 
 
 def find_slots(
-    keys: Int[Tensor, "batch items"], wanted: Int[Tensor, "batch ..."]
+    keys: Int[Tensor, "#batch items"], wanted: Int[Tensor, "batch ..."]
 ) -> Int[Tensor, "batch ..."]:
     """The chart slot of each wanted key among sorted keys, or ZERO."""
     if keys.shape[1] == 0:

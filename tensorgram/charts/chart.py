@@ -1,12 +1,14 @@
 """One function for every grammar and back end: log weights in, a differentiable log Z out."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
 import torch
+from jaxtyping import Int
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 from tensorgram.charts.choice import choose_backend as choose_backend
 from tensorgram.charts.grammars import Grammar
@@ -18,11 +20,13 @@ _BACKENDS = {
     "torch": "tensorgram.charts.torch_backend",
     "numba": "tensorgram.charts.numba_backend",
     "triton": "tensorgram.charts.triton_backend",
+    "logs": "tensorgram.charts.log_backend",  # never chosen; it takes over from "numba"
 }
+_ANY_RANGE = ("torch", "logs")
 
 
 def backend_module(name: str) -> ModuleType:
-    """Each has `parse` and `bytes_needed`, and is imported when first used."""
+    """Each has the functions that `Chart` calls on it, and is imported when first used."""
     return importlib.import_module(_BACKENDS[name])
 
 
@@ -35,22 +39,16 @@ class Chart:
     backend: str  # not "auto"
 
     def log_partition(self, weights: Rules, lengths: Tensor) -> Tensor:
-        """log Z [batch] in float64. Its gradient is the expected count of each rule."""
+        """log Z [batch] in float64, for training. Its gradient is the expected count of each rule.
+
+        The distributions, which also have second derivatives, go through `derivatives.py`.
+        """
         if self.backend == "torch":
-            return self.defined_log_partition(weights, lengths)
+            from tensorgram.charts import torch_backend
+
+            return torch_backend.log_partition(self.grammar, weights, lengths, self.search).double()
         wants_counts = torch.is_grad_enabled() and any(part.requires_grad for part in weights)
         return _FusedLogPartition.apply(self, lengths, wants_counts, *weights)
-
-    def marginals(self, weights: Rules, lengths: Tensor) -> Rules:
-        """The expected counts, themselves differentiable."""
-        counts = self.parse(weights, lengths, counts=True).counts
-        return Rules(*_Counts.apply(self, lengths, counts, *weights))
-
-    def defined_log_partition(self, weights: Rules, lengths: Tensor) -> Tensor:
-        from tensorgram.charts import semirings, torch_backend
-
-        forest = torch_backend.forest(self.grammar, weights, lengths, self.search)
-        return forest.inside(semirings.Log)[0].double()
 
     def parse(
         self, weights: Rules, lengths: Tensor, *, counts: bool = False, best: bool = False
@@ -59,21 +57,76 @@ class Chart:
         backend = backend_module(self.backend)
         found = backend.parse(self.grammar, weights, lengths, self.search, counts, best)
         found = found._replace(log_z=found.log_z.double())
-        if self.backend != "torch":
+        if self.backend not in _ANY_RANGE:
             self._redo_out_of_range(weights, lengths, found)
         return found
+
+    def moments(
+        self,
+        weights: Rules,
+        lengths: Tensor,
+        counts: bool,
+        direction: Rules | None = None,
+        ranked: Rules | None = None,
+    ) -> Parse:
+        """log Z and the counts as asked, outside autograd, from float64 weights.
+
+        Given a `direction`, which must be finite and needs `counts`, the result also has the
+        Hessian of log Z times it. Given `ranked`, a beam keeps the bispans of those weights.
+        """
+        backend = backend_module(self.backend)
+        found = backend.moments(
+            self.grammar, weights, lengths, self.search, counts, direction, ranked
+        )
+        for safer, rows in self._failures(found):
+            others = (rules and rules.rows(rows) for rules in (direction, ranked))
+            redone = safer.moments(weights.rows(rows), lengths[rows], counts, *others)
+            wholes, pieces = (
+                (parse.log_z, *(parse.counts or ()), *(parse.product or ()))
+                for parse in (found, redone)
+            )
+            for whole, piece in zip(wholes, pieces, strict=True):
+                whole[rows] = piece
+        return found
+
+    def derivations(
+        self, weights: Rules, lengths: Tensor, k: int, draws: Tensor | None = None
+    ) -> Int[Tensor, "batch k node_limit 5"]:
+        """The k best derivations of float64 weights, or k samples.
+
+        Samples take `draws`, which are uniform on [0, 1) and of shape [batch, k, node limit].
+        """
+        if self.backend == "triton":
+            # A walk down a chart is serial work, so the CPU does it, on a copy of the weights.
+            on_cpu = Rules(*(part.cpu() for part in weights)), lengths.cpu()
+            draws = None if draws is None else draws.cpu()
+            nodes = replace(self, backend="numba").derivations(*on_cpu, k, draws)
+            return nodes.to(weights.pair.device)
+        backend = backend_module(self.backend)
+        found = backend.derivations(self.grammar, weights, lengths, self.search, k, draws)
+        for safer, rows in self._failures(found):
+            own = None if draws is None else draws[rows]
+            found.nodes[rows] = safer.derivations(weights.rows(rows), lengths[rows], k, own)
+        return found.nodes
+
+    def _failures(self, found: Parse) -> list[tuple["Chart", Tensor]]:
+        """The rows that a float64 kernel gave up on, in groups, each with a chart in log space."""
+        if self.backend in _ANY_RANGE or not found.log_z.isnan().any():
+            return []
+        failed = found.log_z.isnan().nonzero()[:, 0].cpu()
+        if self.backend == "numba" and self.search.beam is None:
+            return [(replace(self, backend="logs"), failed)]
+        return [(replace(self, backend="torch"), row) for row in failed.split(1)]
 
     def _redo_out_of_range(self, weights: Rules, lengths: Tensor, found: Parse) -> None:
         """Send the pairs that left a kernel's float range to float64, then to log space."""
         if not happened(found.log_z.isnan()):
             return
-        failed = found.log_z.isnan().nonzero()[:, 0].cpu()
+        groups = [(self, found.log_z.isnan().nonzero()[:, 0].cpu())]
         if weights.pair.dtype == torch.float64:
-            safer, groups = Chart(self.grammar, self.search, "torch"), failed.split(1)
-        else:
-            safer, groups = self, (failed,)
+            groups = self._failures(found)
         wants = {"counts": found.counts is not None, "best": found.nodes is not None}
-        for rows in groups:
+        for safer, rows in groups:
             n, m = lengths[rows].amax(dim=0).clamp(min=1).tolist()
             trim = _trimming(rows, n, m)
             part = Rules(*(w.detach()[at].double() for w, at in zip(weights, trim, strict=True)))
@@ -91,9 +144,7 @@ class Chart:
         return backend_module(self.backend).bytes_needed(self.grammar, n, m, self.search, pairs)
 
     def tree(self, nodes: Tensor) -> Tree | None:
-        """One pair's nodes as a tree, or None if it has no derivation."""
-        used = [node for node in nodes.tolist() if node[0] != NO_RULE]
-        return self.grammar.build_tree(used) if used else None
+        return self.grammar.tree(nodes.tolist())
 
 
 def _trimming(rows: Tensor, n: int, m: int) -> tuple[Any, ...]:
@@ -112,40 +163,14 @@ class _FusedLogPartition(torch.autograd.Function):
         ctx: Any, chart: Chart, lengths: Tensor, wants_counts: bool, *weights: Tensor
     ) -> Any:
         found = chart.parse(Rules(*weights), lengths, counts=wants_counts)
-        ctx.chart, ctx.lengths = chart, lengths
-        ctx.save_for_backward(*weights, *(found.counts or ()))
+        ctx.save_for_backward(*(found.counts or ()))
         return found.log_z
 
     @staticmethod
+    @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> Any:
-        weights, counts = ctx.saved_tensors[:4], ctx.saved_tensors[4:]
-        if torch.is_grad_enabled():
-            counts = _Counts.apply(ctx.chart, ctx.lengths, counts, *weights)
-        elif upstream.is_cpu and bool((upstream == 1).all()):
+        counts = ctx.saved_tensors
+        if upstream.is_cpu and bool((upstream == 1).all()):
             return None, None, None, *counts  # EM's case; saves a pass over the largest tensor
         scale = upstream.to(counts[0].dtype)
         return None, None, None, *(c * scale.view(-1, *[1] * (c.dim() - 1)) for c in counts)
-
-
-class _Counts(torch.autograd.Function):
-    """Counts already computed, whose own gradient the torch definition supplies when asked."""
-
-    @staticmethod
-    def forward(ctx: Any, chart: Chart, lengths: Tensor, counts: Rules, *weights: Tensor) -> Any:
-        ctx.chart, ctx.lengths = chart, lengths
-        ctx.save_for_backward(*weights)
-        return tuple(part.detach() for part in counts)
-
-    @staticmethod
-    def backward(ctx: Any, *upstream: Tensor) -> Any:
-        again = torch.is_grad_enabled()
-        with torch.enable_grad():
-            weights = Rules(*(w.clone().requires_grad_() for w in ctx.saved_tensors))
-            log_z = ctx.chart.defined_log_partition(weights, ctx.lengths)
-            counts = torch.autograd.grad(log_z.sum(), weights, create_graph=True)
-            return (
-                None,
-                None,
-                None,
-                *torch.autograd.grad(counts, weights, upstream, create_graph=again),
-            )

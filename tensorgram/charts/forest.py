@@ -73,7 +73,7 @@ class Forest:
 
     def derivations(
         self, semiring: Any, draws: int = 1
-    ) -> Int[Tensor, "draws*size batch node_limit 5"]:
+    ) -> Int[Tensor, "derivations batch node_limit 5"]:
         """The nodes that the gradient selects.
 
         That is the best derivation under max, the k best under k-max, and a sample under sampling.

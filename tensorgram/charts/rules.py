@@ -1,6 +1,6 @@
 """The tensors that every chart takes and gives, whichever the grammar or back end."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from jaxtyping import Bool, Float, Int
@@ -20,6 +20,11 @@ class Rules(NamedTuple):
     target: Float[Tensor, "batch m singleton_kinds"]
     structure: Float[Tensor, "batch structural_kinds"]
 
+    @property
+    def has_spans(self) -> bool:
+        """Whether `structure` has the SBITG's two binary rules for each bispan."""
+        return self.structure.shape[-1] > 2
+
     def flatten(self) -> Float[Tensor, "batch rules"]:
         return torch.cat([part.flatten(1) for part in self], dim=1)
 
@@ -29,7 +34,7 @@ class Rules(NamedTuple):
         shapes = (flat.shape[:-1] + part.shape[1:] for part in self)
         return Rules(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)))
 
-    def link_sums(self) -> Float[Tensor, "batch n m"]:
+    def link_sums(self) -> Float[Tensor, "..."]:
         """The kinds of pair rule added up, several times faster than `sum(-1)`."""
         first, *others = self.pair.unbind(-1)
         return sum(others, first)
@@ -44,19 +49,13 @@ class Rules(NamedTuple):
             self.pair.where(in_pair[..., None], -torch.inf),
             self.source.where(in_source[..., None], -torch.inf),
             self.target.where(in_target[..., None], -torch.inf),
-            self.structure,
+            self.structure.where(_can_be_built(lengths, n, m), -torch.inf)
+            if self.has_spans
+            else self.structure,
         )
 
-    def restricted_to(self, links: Bool[Tensor, "batch n m"]) -> "Rules":
-        """The same log weights with -inf for each rule that a derivation of these links lacks."""
-        # A token with two links keeps no rule. Else a derivation could use just one of them.
-        alone = (links.sum(2, keepdim=True) == 1) & (links.sum(1, keepdim=True) == 1)
-        return Rules(
-            self.pair.where((links & alone)[..., None], -torch.inf),
-            self.source.masked_fill(links.any(2)[..., None], -torch.inf),
-            self.target.masked_fill(links.any(1)[..., None], -torch.inf),
-            self.structure,
-        )
+    def rows(self, chosen: Tensor) -> "Rules":
+        return Rules(*(part[chosen] for part in self))
 
     def double(self) -> "Rules":
         return Rules(*(part.double() for part in self))
@@ -71,6 +70,20 @@ class Layout(NamedTuple):
     #: Bit r is set if rule r takes the last token of its bispan, not the first.
     takes_last_source: int
     takes_last_target: int
+    #: Whether `Rules.structure` has its kinds for each bispan, in the order of `bispan_number`.
+    has_spans: bool = False
+
+    def unflatten(self, flat: Float[Tensor, "... batch rules"], n: int, m: int) -> Rules:
+        """Undo `Rules.flatten()` for these padded lengths."""
+        pairs, singles = self.pair_kinds, self.singleton_kinds
+        sizes = [n * m * pairs, n * singles, m * singles]
+        pair, source, target, structure = flat.split([*sizes, flat.shape[-1] - sum(sizes)], dim=-1)
+        return Rules(
+            pair.unflatten(-1, (n, m, pairs)),
+            source.unflatten(-1, (n, singles)),
+            target.unflatten(-1, (m, singles)),
+            structure,
+        )
 
     def positions(self, rule: Tensor, bispans: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
         """The source and target position that a rule consumes, where it consumes one."""
@@ -87,6 +100,8 @@ class Layout(NamedTuple):
         pairs, singles = self.pair_kinds, self.singleton_kinds
         past_pairs = (n * m - 1) * pairs + rule
         index = past_pairs + (n + m - 2) * singles
+        if self.has_spans:
+            index = index + self.structural_kinds * bispan_number(bispans, n, m)
         index = index.where(rule >= pairs + 2 * singles, past_pairs + (n - 1 + j) * singles)
         index = index.where(rule >= pairs + singles, past_pairs + i * singles)
         index = index.where(rule >= pairs, (i * m + j) * pairs + rule)
@@ -104,6 +119,24 @@ class Parse(NamedTuple):
     log_z: Float[Tensor, "batch"]  # -inf without a derivation
     counts: Rules | None  # None if not asked for
     nodes: Int[Tensor, "batch node_limit 5"] | None  # the best derivation, in any order
+    product: Rules | None = None  # the Hessian of log Z times a direction, if one was given
+
+
+def bispan_number(bispan: tuple[Any, ...], n: int, m: int) -> Any:
+    """The place of (s, t, u, v) in a flattened [n + 1, n + 1, m + 1, m + 1] tensor."""
+    s, t, u, v = bispan
+    return ((s * (n + 1) + t) * (m + 1) + u) * (m + 1) + v
+
+
+def _can_be_built(lengths: Int[Tensor, "batch 2"], n: int, m: int) -> Bool[Tensor, "batch rules"]:
+    """For both binary rules at each (s, t, u, v): is it a bispan of two or more of its tokens?"""
+    t, v = (torch.arange(size + 1, device=lengths.device) for size in (n, m))
+    width, height = (t - t[:, None])[:, :, None, None], v - v[:, None]
+    within = (t <= lengths[:, :1])[:, None, :, None, None] & (v <= lengths[:, 1:])[
+        :, None, None, None
+    ]
+    built = within & ((width >= 0) & (height >= 0) & (width + height >= 2))
+    return torch.stack([built, built], dim=-1).flatten(1)
 
 
 def node_limit(n: int, m: int) -> int:

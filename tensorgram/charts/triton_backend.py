@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from tensorgram.charts.cuda import buckets, passes
+from tensorgram.charts.cuda import buckets, passes, products
 from tensorgram.charts.cuda.items import all_items, exact_slot, exact_slots
 from tensorgram.charts.grammars import Grammar
 from tensorgram.charts.rules import Parse, Rules, Search
@@ -17,6 +17,34 @@ def parse(
     grammar: Grammar, weights: Rules, lengths: Tensor, search: Search, counts: bool, best: bool
 ) -> Parse:
     """A pair whose beam outgrows the search's pool gets log Z = NaN. Nothing is read back."""
+    return _parse(grammar, weights, lengths, search, counts, best, None, None)
+
+
+def moments(
+    grammar: Grammar,
+    weights: Rules,
+    lengths: Tensor,
+    search: Search,
+    counts: bool,
+    direction: Rules | None,
+    ranked: Rules | None,
+) -> Parse:
+    """A direction takes one more launch than `parse`."""
+    if direction is None and ranked is None:
+        return parse(grammar, weights, lengths, search, counts, False)
+    return _parse(grammar, weights, lengths, search, counts, False, direction, ranked)
+
+
+def _parse(
+    grammar: Grammar,
+    weights: Rules,
+    lengths: Tensor,
+    search: Search,
+    counts: bool,
+    best: bool,
+    direction: Rules | None,
+    ranked: Rules | None,
+) -> Parse:
     batch, n, m, _ = weights.pair.shape
     if max(_sizes(grammar, n, m, search)) > MOST_SLOTS:
         raise TensorgramError(
@@ -25,18 +53,24 @@ def parse(
         )
     weights = Rules(*(part.detach() for part in weights))
     lengths = lengths.int().contiguous().to(weights.pair.device, non_blocking=True)
-    edges = grammar.module("cuda_edges")
     if search.beam is None:
-        items = all_items(batch, n, m, lengths.device)
-        return passes.parse(edges, exact_slot, items, weights, lengths, counts, best)
-    beam = grammar.module("cuda_beam")
-    items, gave_up = beam.search(
-        Rules(*(part.double() for part in weights.without_padding(lengths))),
-        lengths,
-        _useful_beam(n, m, search.beam),
-        search.lookahead,
-    )
-    found = passes.parse(edges, beam.slot_of, items, weights, lengths, counts, best)
+        slot_of, items, gave_up = exact_slot, all_items(batch, n, m, lengths.device), None
+    else:
+        beam = grammar.module("cuda_beam")
+        slot_of = beam.slot_of
+        items, gave_up = beam.search(
+            (ranked or weights).without_padding(lengths).double(),
+            lengths,
+            _useful_beam(n, m, search.beam),
+            search.lookahead,
+        )
+    given = grammar.module("cuda_edges"), slot_of, items, weights, lengths
+    found, chart = passes.parse(*given, counts, best)
+    if direction is not None:
+        assert found.counts is not None
+        found = found._replace(product=products.product(*given, chart, found.counts, direction))
+    if gave_up is None:
+        return found
     return found._replace(log_z=found.log_z.masked_fill(gave_up, torch.nan))
 
 

@@ -12,7 +12,7 @@ import torch
 
 FIELDS = {
     "sbltg": ("pair", "source", "target", "stop"),
-    "sbitg": ("pair", "source", "target", "straight", "inverted"),
+    "sbitg": ("pair", "source", "target", "straight", "inverted", "span"),
 }
 
 
@@ -44,7 +44,8 @@ def sbltg(s, t, u, v, kept=None):
 
 
 @cache
-def sbitg(s, t, u, v, kept=None):
+def sbitg(s, t, u, v, kept=None, span_axes=0):
+    """With 4 `span_axes`, a binary node also uses its bispan's weight; with 5, that of its rule."""
     if kept is not None and (s, t, u, v) not in kept:
         return []
     leaves = {(1, 1): ("pair", (s, u)), (1, 0): ("source", (s,)), (0, 1): ("target", (u,))}
@@ -56,8 +57,10 @@ def sbitg(s, t, u, v, kept=None):
                 ("inverted", (s, i, j, v), (i, t, u, j)),
             ):
                 if (s, t, u, v) not in (left, right):
-                    halves = product(sbitg(*left, kept), sbitg(*right, kept))
-                    found += [((name, ()), *a, *b) for a, b in halves]
+                    halves = product(*(sbitg(*half, kept, span_axes) for half in (left, right)))
+                    span = [("span", (s, t, u, v, int(name == "inverted"))[:span_axes])]
+                    own = [(name, ()), *(span if span_axes else [])]
+                    found += [(*own, *a, *b) for a, b in halves]
     return found
 
 
@@ -66,10 +69,11 @@ class Enumerated:
 
     def __init__(self, grammar, weights, row, n, m, kept=None):
         starts, size = {}, 0
-        for name, part in zip(FIELDS[grammar], weights, strict=True):
+        for name, part in zip(FIELDS[grammar], weights, strict=False):
             starts[name] = torch.arange(size, size + part[row].numel()).view(part[row].shape)
             size += part[row].numel()
-        derivations = {"sbltg": sbltg, "sbitg": sbitg}[grammar](0, n, 0, m, kept)
+        spans = [starts["span"].dim()] if "span" in starts else []
+        derivations = {"sbltg": sbltg, "sbitg": sbitg}[grammar](0, n, 0, m, kept, *spans)
         place = cache(lambda name, index: int(starts[name][index]))
         counts = [[0] * size for _ in derivations]
         for tally, derivation in zip(counts, derivations, strict=True):
@@ -83,6 +87,11 @@ class Enumerated:
         self.marginals = self.probabilities @ self.counts
         alive = self.scores > -math.inf
         self.entropy = -(self.probabilities * (self.scores - self.log_z))[alive].sum()
+
+
+def scores(counts, weights, row):
+    """The log weight of each derivation, which autograd can differentiate."""
+    return (counts * flatten(weights, row).double().where(counts > 0, 0.0)).sum(1)
 
 
 def flatten(parts, index):

@@ -3,13 +3,22 @@
 import math
 from collections import Counter
 from functools import cache
+from itertools import product
 
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import chisquare
 from torch.testing import assert_close
 
 from tensorgram import SBITG, SBLTG, TensorgramError
-from tests.charts.enumeration import Enumerated, flatten
+from tensorgram.charts import torch_backend
+from tensorgram.charts.bispans import unpack
+from tensorgram.charts.grammars import CHART_GRAMMARS
+from tensorgram.charts.operators import lengths_of, rules_of
+from tensorgram.charts.rules import Search
+from tests.charts.enumeration import Enumerated, flatten, scores
 
 CLASSES = {"sbltg": SBLTG, "sbitg": SBITG}
 SHAPES = {
@@ -32,7 +41,23 @@ def random_weights(grammar, batch, n, m, seed=0, dtype=torch.float64, spread=1.0
 
 def distribution(grammar, weights, shapes, **options):
     n, m = zip(*shapes, strict=True)
-    return CLASSES[grammar](*weights, source_lengths=n, target_lengths=m, **options)
+    options |= {"span": weights[5]} if len(weights) > 5 else {}
+    return CLASSES[grammar](*weights[:5], source_lengths=n, target_lengths=m, **options)
+
+
+def definition(found):
+    """A distribution's forest in the torch definition."""
+    weights, grid, _, setup = found._problem
+    rules, search = (
+        rules_of(weights, grid, setup.grammar),
+        Search(setup.beam or None, setup.lookahead),
+    )
+    return torch_backend.forest(CHART_GRAMMARS[setup.grammar], rules, lengths_of(grid), search)
+
+
+def kept_bispans(found, row):
+    buckets = definition(found)._buckets
+    return frozenset(unpack(key) for bucket in buckets for key in bucket.keys[row].tolist())
 
 
 def spoil_padding(weights, shapes):
@@ -50,9 +75,71 @@ def ragged(grammar, dtype=torch.float64):
     return weights, [Enumerated(grammar, weights, row, *s) for row, s in enumerate(shapes)]
 
 
+@pytest.fixture(scope="module")
+def narrow():
+    """What a beam of 1 keeps of `ragged`, listed before a test's fixture bars the definition."""
+    found = {}
+    for grammar, shapes in SHAPES.items():
+        weights, _ = ragged(grammar)
+        beam = distribution(grammar, weights, shapes, b=1)
+        found[grammar] = [
+            Enumerated(grammar, weights, row, *shape, kept_bispans(beam, row))
+            for row, shape in enumerate(shapes)
+        ]
+    return found
+
+
 def close(actual, expected, dtype=torch.float64):
     tolerance = TOLERANCE[dtype]
     assert_close(actual.detach().cpu().double(), expected.double(), rtol=tolerance, atol=tolerance)
+
+
+def same_values_and_gradients(found, expected, weights, dtype=torch.float64):
+    """The gradient is that of the finite entries. The others must add nothing to it."""
+    close(found, expected.detach(), dtype)
+    assert found.dtype == dtype
+    scale = torch.linspace(0.5, 2, found.numel()).view(found.shape)
+    gradients = torch.autograd.grad(found, weights, scale.to(dtype))
+    finite = (expected * scale)[expected.isfinite()]
+    truth = torch.autograd.grad(finite.sum(), weights, retain_graph=True)
+    for actual, wanted in zip(gradients, truth, strict=True):
+        close(actual, wanted, dtype)
+
+
+def check_entropy_and_marginals(found, weights, truths, dtype=torch.float64):
+    entropies, marginals = [], []
+    for row, truth in enumerate(truths):
+        counts = truth.counts[truth.scores > -math.inf]
+        log_p = scores(counts, weights, row).log_softmax(0)
+        entropies.append(-log_p.exp() @ log_p)
+        marginals.append(log_p.exp() @ counts)
+    same_values_and_gradients(found.entropy, torch.stack(entropies), weights, dtype)
+    parts = torch.cat([part.reshape(len(truths), -1) for part in found.marginals], dim=1)
+    same_values_and_gradients(parts.square(), torch.stack(marginals).square(), weights, dtype)
+
+
+def check_topk(found, truths, k):
+    """Each derivation's counts must appear as often as enumeration has them, in order of weight."""
+    best = found.topk(k)
+    for row, truth in enumerate(truths):
+        order = truth.scores.argsort(descending=True)[: min(k, (truth.scores > -math.inf).sum())]
+        rows = torch.stack([flatten(best, (rank, row)) for rank in range(k)])
+        close(found.log_prob(best)[: len(order), row], truth.scores[order] - truth.log_z)
+        close(rows[: len(order)], truth.counts[order])
+        assert rows[len(order) :].count_nonzero() == 0
+
+
+def check_samples(drawn, truth):
+    """`drawn` is [samples, rules]. Outcomes too rare for the test are pooled."""
+    seen, expected = Counter(map(tuple, drawn.tolist())), Counter()
+    for counts, p in zip(truth.counts.tolist(), truth.probabilities.tolist(), strict=True):
+        expected[tuple(counts)] += p * len(drawn)
+    assert all(expected[counts] > 0 for counts in seen)
+    ranked = [counts for counts, _ in expected.most_common()]
+    common = [counts for counts in ranked if expected[counts] >= 5][:-1]
+    assert len(common) >= 3
+    tables = [[table[counts] for counts in common] for table in (seen, expected)]
+    assert chisquare(*([*table, len(drawn) - sum(table)] for table in tables)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
@@ -73,35 +160,71 @@ def test_partition_counts_and_best_parse_equal_enumeration(grammar, backend, b, 
     assert (gradient[0][0, 1, 1] == 0).all()
 
 
-@pytest.mark.parametrize("b", [math.inf, WIDE])
-def test_entropy_and_topk_equal_enumeration(grammar, backend, b):
+@pytest.mark.parametrize(
+    "b, dtype", [*product([math.inf, WIDE, 1], [torch.float64]), (math.inf, torch.float32)]
+)
+@pytest.mark.usefixtures("no_fallback", "no_definition")
+def test_entropy_and_a_loss_on_the_marginals_equal_enumeration(grammar, backend, b, dtype, narrow):
+    weights, expected = ragged(grammar, dtype)
+    weights = [part.clone().requires_grad_() for part in weights]
+    found = distribution(grammar, weights, SHAPES[grammar], b=b, backend=backend)
+    check_entropy_and_marginals(found, weights, narrow[grammar] if b == 1 else expected, dtype)
+
+
+@given(
+    shapes=st.lists(st.tuples(st.integers(0, 2), st.integers(0, 3)), min_size=1, max_size=3),
+    forbidden=st.sampled_from([0.0, 0.3, 0.7]),
+    b=st.sampled_from([math.inf, WIDE]),
+    seed=st.integers(0, 99),
+)
+def test_any_lengths_and_forbidden_rules_give_what_enumeration_gives(
+    grammar, shapes, forbidden, b, seed
+):
+    """Some of these pairs are empty, and some have no derivation."""
+    generator = torch.Generator().manual_seed(seed)
+    weights = [
+        part.masked_fill(torch.rand(part.shape, generator=generator) < forbidden, -math.inf)
+        for part in random_weights(grammar, len(shapes), 2, 3, seed)
+    ]
+    weights = [part.requires_grad_() for part in spoil_padding(weights, shapes)]
+    truths = [Enumerated(grammar, weights, row, *shape) for row, shape in enumerate(shapes)]
+    found = distribution(grammar, weights, shapes, b=b)
+    close(found.partition, torch.stack([truth.log_z for truth in truths]))
+    check_entropy_and_marginals(found, weights, truths)
+    check_topk(found, truths, 4)
+
+
+@pytest.mark.parametrize("b", [math.inf, WIDE, 1])
+@pytest.mark.usefixtures("no_definition")
+def test_topk_equals_enumeration(grammar, backend, b, narrow):
+    if backend == "triton":
+        pytest.skip("it hands the k best to the CPU's kernels, as the next test shows")
     weights, expected = ragged(grammar)
     found = distribution(grammar, weights, SHAPES[grammar], b=b, backend=backend)
-    ranked = found.log_prob(found.topk(7))
-    for row, truth in enumerate(expected):
-        close(found.entropy[row], truth.entropy)
-        padded = torch.cat([truth.scores - truth.log_z, torch.full((7,), -math.inf)])
-        close(ranked[:, row], padded.topk(7).values)
+    check_topk(found, narrow[grammar] if b == 1 else expected, 7 if backend == "torch" else 60)
 
 
-@pytest.mark.parametrize("b", [math.inf, WIDE])
-def test_sample_frequencies(grammar, backend, b):
+@pytest.mark.usefixtures("no_fallback", "no_definition")
+def test_the_exact_kernels_find_the_k_best_in_their_own_chart(grammar, kernel_backend):
+    weights, expected = ragged(grammar)
+    weights, shapes = [part[:4] for part in weights], SHAPES[grammar][:4]
+    check_topk(distribution(grammar, weights, shapes, backend=kernel_backend), expected[:4], 5)
+
+
+@pytest.mark.parametrize("b", [math.inf, 1])
+@pytest.mark.usefixtures("no_fallback", "no_definition")
+def test_samples_pass_a_chi_square_test(grammar, backend, b, narrow):
     torch.manual_seed(0)
-    weights = random_weights(grammar, 1, 2, 2)
-    weights[0][0, 0, 1] = -math.inf
-    truth = Enumerated(grammar, weights, 0, 2, 2)
-    copies = [part.expand(1000, *part.shape[1:]) for part in weights]
-    drawn = CLASSES[grammar](*copies, b=b, backend=backend).sample((2, 2))
-    assert drawn.links.shape == (2, 2, 1000, 2, 2)
-    rows = torch.cat([part.reshape(4000, -1) for part in drawn], dim=1)
-    seen, exact = Counter(map(tuple, rows.tolist())), Counter()
-    for counts, probability in zip(
-        truth.counts.tolist(), truth.probabilities.tolist(), strict=True
-    ):
-        exact[tuple(counts)] += probability
-    assert all(exact[counts] > 0 for counts in seen)
-    for counts, p in exact.items():
-        assert abs(seen[counts] - 4000 * p) <= 4.5 * math.sqrt(4000 * p * (1 - p)) + 1
+    weights, expected = ragged(grammar)
+    # The definition takes a pass for each draw, and the kernels one for each pair.
+    copies, draws = (500, 4) if backend == "torch" else (2, 2000)
+    many = [part[[0, 2]].repeat(copies, *[1] * (part.dim() - 1)) for part in weights]
+    shapes = [SHAPES[grammar][0], SHAPES[grammar][2]] * copies
+    drawn = distribution(grammar, many, shapes, b=b, backend=backend).sample((2, draws // 2))
+    assert drawn.links.shape == (2, draws // 2, 2 * copies, 4, 3)
+    rows = torch.cat([part.reshape(draws * copies, 2, -1) for part in drawn], dim=2)
+    for place, row in enumerate((0, 2)):
+        check_samples(rows[:, place], (narrow[grammar] if b == 1 else expected)[row])
 
 
 @pytest.mark.parametrize("b", [math.inf, 3])
@@ -116,6 +239,14 @@ def test_first_and_second_derivatives(grammar, backend, b):
     assert torch.autograd.gradgradcheck(lambda *w: build(*w).partition, weights, fast_mode=True)
     assert torch.autograd.gradcheck(lambda *w: build(*w).marginals, weights, fast_mode=True)
     assert torch.autograd.gradcheck(lambda *w: build(*w).entropy, weights, fast_mode=True)
+
+
+@pytest.mark.parametrize("b", [math.inf, 1])
+def test_the_definition_gives_third_derivatives(grammar, b):
+    weights = [part.requires_grad_() for part in random_weights(grammar, 1, 2, 2)]
+    assert torch.autograd.gradgradcheck(
+        lambda *given: CLASSES[grammar](*given, b=b).entropy, weights, fast_mode=True
+    )
 
 
 @pytest.mark.parametrize("b", [math.inf, 3])
@@ -165,7 +296,7 @@ def test_awkward_sizes_equal_the_definition(grammar, kernel_backend, b):
     found = distribution(
         grammar, spoil_padding(weights, shapes), shapes, b=b, backend=kernel_backend
     )
-    for row, (n, m) in enumerate(shapes[:8]):
+    for row, (n, m) in enumerate(shapes):
         alone = [weights[0][row, :n, :m], weights[1][row, :n], weights[2][row, :m]]
         alone = [part[None].double() for part in alone + [part[row] for part in weights[3:]]]
         defined = CLASSES[grammar](*alone, b=b, backend="torch")
@@ -199,6 +330,31 @@ def test_extreme_weights_stay_exact(grammar, backend, options, spread):
         assert_close(flatten(found.marginals, row).double(), truth.marginals, atol=2e-3, rtol=0)
 
 
+@pytest.mark.parametrize("spread", [60.0, 2000.0])
+@pytest.mark.usefixtures("no_definition")
+def test_extreme_weights_keep_an_exact_chart_in_the_kernels(grammar, spread):
+    shapes = SHAPES[grammar][:3]
+    weights = random_weights(grammar, 3, 3, 3, seed=3, spread=spread)
+    weights[0][:, 0, 0] = torch.finfo(torch.float32).min  # a mask, as networks often write one
+    truths = [Enumerated(grammar, weights, row, *shape) for row, shape in enumerate(shapes)]
+    found = distribution(grammar, [part.requires_grad_() for part in weights], shapes)
+    check_entropy_and_marginals(found, weights, truths)
+    check_topk(found, truths, 20)
+
+
+@pytest.mark.parametrize("b", [math.inf, 5])
+@pytest.mark.usefixtures("no_fallback")
+def test_second_derivatives_and_the_k_best_equal_the_definition_at_awkward_sizes(grammar, b):
+    shapes = [(6, 5), (2, 7)] + [(1 + k % 5, 1 + k % 7) for k in range(19)]  # three dual groups
+    weights = spoil_padding(random_weights(grammar, len(shapes), 6, 7, seed=2), shapes)
+    weights = [part.requires_grad_() for part in weights]
+    found, defined = (
+        distribution(grammar, weights, shapes, b=b, backend=name) for name in ("numba", "torch")
+    )
+    same_values_and_gradients(found.entropy, defined.entropy, weights)
+    close(found.log_prob(found.topk(3)), defined.log_prob(defined.topk(3)).detach())
+
+
 @pytest.mark.parametrize("b", [math.inf, 2])
 @pytest.mark.usefixtures("no_fallback")
 def test_the_tree_is_the_best_derivation(grammar, backend, b):
@@ -225,6 +381,17 @@ def test_wrong_arguments_name_what_is_expected(grammar):
         build(pair, target, target)
     with pytest.raises(TensorgramError, match="source_lengths .* from 0 to 3"):
         build(pair, source, target, source_lengths=[3, 4])
+    with pytest.raises(TensorgramError, match="source is a NoneType"):
+        build(pair, None, target)
+    chart = build(pair, source, target)
+    for call, message in [
+        (lambda: chart.sample(3), r"Give a shape, such as \[10\]"),
+        (lambda: chart.sample([10**12]), "GiB. Ask for fewer"),
+        (lambda: chart.topk(10**12), "GiB. Ask for fewer"),
+        (lambda: chart.log_prob_of_links(chart.argmax.links, chart.argmax.links), "`possible`"),
+    ]:
+        with pytest.raises(TensorgramError, match=message):
+            call()
     with pytest.raises(TensorgramError, match="b=0"):
         build(pair, source, target, b=0)
     with pytest.raises(TensorgramError, match="GiB .* b=25"):

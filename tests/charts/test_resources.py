@@ -7,16 +7,28 @@ import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from tensorgram.charts import semirings
+from tensorgram.charts.chart import Chart
+from tensorgram.charts.grammars import GRAMMARS
+from tensorgram.charts.rules import Rules, Search
 from tensorgram.compiling.jit import using_threads
-from tests.charts.test_contract import CLASSES, distribution, random_weights
+from tests.charts.test_contract import CLASSES, definition, distribution, random_weights
 
 
-@pytest.mark.parametrize("options", [{}, {"b": 3}, {"b": 3, "ranking": "plain"}])
-def test_the_torch_chart_reads_nothing_back_to_the_host(grammar, options):
-    weights = [part.to("meta").requires_grad_() for part in random_weights(grammar, 2, 3, 2)]
-    found = distribution(grammar, weights, [(3, 1), (2, 2)], **options)
-    (gradient,) = torch.autograd.grad(found.partition.sum(), weights[0])
-    assert gradient.is_meta and gradient.shape == found.argmax.pair.shape == weights[0].shape
+@pytest.mark.parametrize("search", [Search(None, True), Search(3, True), Search(3, False)])
+def test_the_torch_chart_reads_nothing_back_to_the_host(grammar, search):
+    rules, lengths = GRAMMARS[grammar], torch.tensor([(3, 1), (2, 2)])
+    shapes = [
+        (3, 2, rules.layout[0]),
+        (3, rules.layout[1]),
+        (2, rules.layout[1]),
+        (rules.layout[2],),
+    ]
+    weights = Rules(*(torch.empty(2, *shape, device="meta") for shape in shapes))
+    chart = Chart(rules, search, "torch")
+    assert chart.parse(weights, lengths, counts=True, best=True).nodes.is_meta
+    product = chart.moments(weights, lengths, True, weights).product
+    assert product.pair.is_meta and product.pair.shape == weights.pair.shape
 
 
 class LargestTensor(TorchDispatchMode):
@@ -32,8 +44,8 @@ class LargestTensor(TorchDispatchMode):
 def test_a_beam_never_allocates_the_whole_chart(grammar):
     found = CLASSES[grammar](*random_weights(grammar, 1, 40, 40), b=2, backend="torch")
     with LargestTensor() as largest:
-        assert found.partition.isfinite()
-    assert 0 < largest.size < math.comb(42, 2) ** 2 / 4
+        assert definition(found).inside(semirings.Log).isfinite()
+    assert 40 * 40 <= largest.size < math.comb(42, 2) ** 2 / 4
 
 
 @pytest.mark.usefixtures("no_fallback")

@@ -17,6 +17,7 @@ from tensorgram.charts.chart import Chart
 from tensorgram.charts.grammars import GRAMMARS
 from tensorgram.charts.rules import NO_RULE, Rules, Search
 from tests.charts.interpreter import Watch, needs_interpreter
+from tests.charts.test_contract import CLASSES, close, random_weights
 
 pytest.importorskip("triton", reason="needs Triton: pip install triton")
 
@@ -42,6 +43,26 @@ class TestInterpreted:
         found = triton_backend.parse(*given, True, True)
         assert not watch.faults
         assert self_check.difference(*given, found) is None
+
+    @pytest.mark.parametrize("beam", [None, 2])
+    def test_no_race_or_stray_access_in_the_hessian_product(self, grammar, beam, monkeypatch):
+        monkeypatch.setattr(launch, "TILES", launch.Tiles(8, 8, 64, 4))
+        rules, _, lengths = batch(grammar, [(2, 2), (0, 1)])
+        watch, cpu = Watch(monkeypatch), torch.device("cpu")
+        assert self_check._product_difference(rules, lengths, Search(beam, True), cpu) is None
+        assert not watch.faults
+
+    @pytest.mark.usefixtures("no_definition")
+    def test_other_weights_are_summed_over_the_same_beam(self, grammar):
+        weights = random_weights(grammar, 1, 2, 2)
+        forbidding = CLASSES[grammar](weights[0].where(weights[0] < 1, -math.inf), 0.0, 0.0)
+        found, expected = (
+            torch.cat(
+                [p.log_count, p.log_prob_of_links(torch.ones(1, 2, 2), True), p.kl(forbidding)]
+            )
+            for p in (CLASSES[grammar](*weights, b=2, backend=name) for name in ("triton", "numba"))
+        )
+        close(found, expected)
 
     def test_the_watch_notices_missing_barriers(self, monkeypatch):
         from triton.runtime.interpreter import interpreter_builder
@@ -154,7 +175,7 @@ def test_every_kernel_compiles_for_sm_80_and_sm_90():
     assert {(kernel, target) for kernel, target, *_ in rows} == {
         (f"{grammar} {kernel}", target)
         for grammar in GRAMMARS
-        for kernel in ("exact parse", "beam search", "beam parse")
+        for kernel in ("exact parse", "exact product", "beam search", "beam parse", "beam product")
         for target in ("sm_80", "sm_90")
     }
     for _, _, registers, shared, _ in rows:  # what any CUDA device can launch

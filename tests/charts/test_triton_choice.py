@@ -77,16 +77,21 @@ def test_sound_kernels_are_checked_once_and_chosen(checks):
 @pytest.mark.parametrize(
     ("helper", "sabotage", "complaint"),
     [
-        ("_exp", lambda x, single: x * 0.0 + 1.0, "differ .* in the log Z of sbltg with b=inf"),
-        ("_add", lambda *_: None, "differ .* in the counts of sbltg"),
-        ("_trace", lambda *_: None, "differ .* in the best parse of sbltg"),
-        ("_inside", None, r"did not compile or run \(InterpreterError"),
+        ("products._add", lambda *_: None, "differ .* in the second derivatives of sbltg"),
+        (
+            "passes._exp",
+            lambda x, single: x * 0.0 + 1.0,
+            "differ .* in the log Z of sbltg with b=inf",
+        ),
+        ("passes._add", lambda *_: None, "differ .* in the counts of sbltg"),
+        ("passes._trace", lambda *_: None, "differ .* in the best parse of sbltg"),
+        ("passes._inside", None, r"did not compile or run \(InterpreterError"),
     ],
 )
 def test_sabotaged_kernels_give_one_warning_and_torch(
     checks, monkeypatch, helper, sabotage, complaint
 ):
-    monkeypatch.setattr(f"tensorgram.charts.cuda.passes.{helper}", sabotage)
+    monkeypatch.setattr(f"tensorgram.charts.cuda.{helper}", sabotage)
     with pytest.warns(RuntimeWarning, match=f"{complaint}.*Using backend=torch"):
         assert choose_backend("auto", CUDA) == "torch"
     assert choose_backend("auto", CUDA) == "torch"

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch
+from tensorgram.charts.cpu.duals import PAIRS, Semiring, product
 from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import inline
@@ -20,6 +21,7 @@ from tensorgram.compiling.simd import LANES, Lanes, Pointer, exp, fma, load, sto
 
 #: Outside this range of a rescaled Z, terms lost to underflow or overflow could matter.
 SAFE_RANGE = {4: 1e28, 8: 1e280}
+MOST_STRUCTURAL_KINDS = 2
 
 
 class Group(NamedTuple):
@@ -28,21 +30,60 @@ class Group(NamedTuple):
     log_scale: NDArray[np.float64]  # [LANES]: what to add to the log of a rescaled Z
 
 
-def run_in_lanes(kernel: Callable[..., None], job: Job, chart_size: Callable[..., int]) -> None:
-    """Group the pairs by shape, and give each thread its rows and scratch space."""
+#: Is shown a group's rows, their rescaled weights and their chart, before the next group comes.
+Visitor = Callable[[NDArray[np.int64], Group, NDArray[np.floating]], None]
+
+
+def run_in_lanes(
+    kernel: Callable[..., None],
+    job: Job,
+    chart_size: Callable[..., int],
+    visit: Visitor | None = None,
+    dual: bool = False,
+) -> None:
+    """Group the pairs by shape, and give each thread its rows and scratch space.
+
+    A `dual` job lists all its pairs twice: for their values, and then for their derivatives.
+    """
     dtype = job.weights.pair.dtype
 
     def work(rows: NDArray[np.int64]) -> None:
         n, m = job.lengths[rows].max(axis=0).tolist()
-        kinds = [part.shape[-1] for part in job.weights]
+        kinds = [part.shape[-1] for part in job.weights[:3]] + [MOST_STRUCTURAL_KINDS]
         places = [(n + 2) * (m + 2), n + 2, m + 2, 1]
         sizes = [place * kind * LANES for place, kind in zip(places, kinds, strict=True)]
         weights, slopes = (RuleArrays(*(simd.scratch(s, dtype) for s in sizes)) for _ in range(2))
+        weights.structure.fill(1.0)  # for a kernel that leaves its structural rule out of the chart
         group = Group(weights, slopes, simd.scratch(LANES, np.float64))
         chart = simd.scratch(chart_size(n, m) * LANES, dtype)
-        kernel(job, rows, group, balance_scratch(n, m), chart, SAFE_RANGE[dtype.itemsize])
+        scratch = group, balance_scratch(n, m), chart, SAFE_RANGE[dtype.itemsize]
+        if visit is None:
+            kernel(job, rows, *scratch)
+            return
+        for start in range(0, len(rows), LANES):
+            kernel(job, rows[start : start + LANES], *scratch)
+            visit(rows[start : start + LANES], group, chart)
 
-    deal(work, np.lexsort((job.lengths[:, 1], job.lengths[:, 0])), LANES)
+    pairs = len(job.lengths) // 2 if dual else len(job.lengths)
+    rows = np.lexsort((job.lengths[:pairs, 1], job.lengths[:pairs, 0]))
+    if dual:  # the last pair fills up its group
+        halves = np.append(rows, rows[-1:].repeat(-pairs % PAIRS)).reshape(-1, PAIRS)
+        rows = np.hstack([halves, halves + pairs]).ravel()
+    deal(work, rows, LANES)
+
+
+def weights_by_lane(
+    group: Group, n: int, m: int, layout: tuple[int, int, int]
+) -> NDArray[np.floating]:
+    """[LANES, rules]: a group's rescaled weights, in the order of `Rules.flatten()`."""
+    pair_kinds, kinds, structural_kinds = layout
+    shapes = (n + 2, m + 2, pair_kinds), (n + 2, kinds), (m + 2, kinds), (structural_kinds,)
+    pair, source, target, structure = (
+        part[: math.prod(shape) * LANES].reshape(*shape, LANES)
+        for part, shape in zip(group.weights, shapes, strict=True)
+    )
+    parts = pair[1:-1, 1:-1], source[1:-1], target[1:-1], structure
+    return np.concatenate([part.reshape(-1, LANES) for part in parts]).T.copy()
 
 
 @inline
@@ -122,8 +163,33 @@ def load_terminals(
 
 
 @inline
+def scale_terminals(
+    job: Job, factors: RuleArrays, rows: NDArray[np.int64], layout: tuple[int, int], group: Group
+) -> None:
+    """Multiply each loaded weight by its factor.
+
+    Under DUAL a pair has two equal rows of weights. The factors are ones for the first, and the
+    direction for the second, which thus gets the weights' derivatives.
+    """
+    pair_kinds, kinds = layout
+    group_m, columns = group_shape(job, rows)[1], job.weights.pair.shape[2]
+    lanes = simd.pointer(group.weights)
+    for lane, row in enumerate(rows):
+        n, m = job.lengths[row, 0], job.lengths[row, 1]
+        own = row_of(factors, row)
+        for i in range(n):
+            place = pair_at(i, 0, group_m, pair_kinds) + lane
+            for rule in range(m * pair_kinds):
+                lanes.pair[place + rule * LANES] *= own.pair[i * columns * pair_kinds + rule]
+        for rule in range(n * kinds):
+            lanes.source[(kinds + rule) * LANES + lane] *= own.source[rule]
+        for rule in range(m * kinds):
+            lanes.target[(kinds + rule) * LANES + lane] *= own.target[rule]
+
+
+@inline
 def store_terminal_counts(
-    job: Job, rows: NDArray[np.int64], layout: tuple[int, int], group: Group
+    semiring: Semiring, job: Job, rows: NDArray[np.int64], layout: tuple[int, int], group: Group
 ) -> None:
     """A rule's count is its weight times its slope."""
     pair_kinds, kinds = layout
@@ -134,7 +200,7 @@ def store_terminal_counts(
     overflow = simd.splat(lanes.pair, 0.0)
     for part in range(3):
         for place in range(0, sizes[part] * LANES, LANES):
-            count = load(lanes[part], place) * load(slopes[part], place)
+            count = product(semiring, load(lanes[part], place), load(slopes[part], place))
             store(slopes[part], place, count)
             overflow = overflow + count
     store(slopes.pair, 0, overflow)

@@ -56,21 +56,21 @@ def parse(
     lengths: Tensor,
     counts: bool,
     best: bool,
-) -> Parse:
-    """`edges` is the grammar's `cuda_edges` module."""
+) -> tuple[Parse, tuple[Tensor, Tensor]]:
+    """`edges` is the grammar's `cuda_edges` module. Also returns the slots' two arrays."""
     flat, dtype = weights.flatten().double(), weights.pair.dtype
     (batch, rules), slots = flat.shape, items.keys.shape[1]
     structure, limit = rules - weights.structure.shape[1], node_limit(items.rows, items.columns)
     log_z = launch.scratch(flat, 1, torch.float64)
     tally = flat.new_zeros((batch, rules if counts else 1), dtype=torch.int64)
     nodes = flat.new_full((batch, limit if best else 1, 5), NO_RULE, dtype=torch.int32)
+    chart = launch.scratch(flat, slots, torch.float64), launch.scratch(flat, slots, torch.int64)
     launch.run(
         _parse,
         lengths,
         flat,
         *items,
-        launch.scratch(flat, slots, torch.float64),
-        launch.scratch(flat, slots, torch.int64),
+        *chart,
         log_z,
         tally,
         nodes,
@@ -87,7 +87,7 @@ def parse(
         shares = tally.to(dtype).div_(WHOLE.value)
         shares[:, structure:] *= 1 << COARSER.value
         expected = Rules(*(part.contiguous() for part in weights.unflatten(shares)))
-    return Parse(log_z[:, 0], expected, nodes if best else None)
+    return Parse(log_z[:, 0], expected, nodes if best else None), chart
 
 
 @triton.jit
@@ -101,14 +101,14 @@ def _exp(x: tl.tensor, single: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def _read_items(chart: Chart, items: Items, slot: tl.tensor, stop: tl.tensor) -> tl.tuple:
+def read_items(chart: Chart, items: Items, slot: tl.tensor, stop: tl.tensor) -> tl.tuple:
     """The bispans [ITEMS, 1] in these slots, and which of them belong to the pair."""
     bispan = unpack(tl.load(items.keys + slot, slot < stop, other=0))
     return bispan, (slot < stop) & (bispan[1] <= chart.n) & (bispan[3] <= chart.m)
 
 
 @triton.jit
-def _score(chart: Chart, found: Edge) -> tl.tensor:
+def score_of(chart: Chart, found: Edge) -> tl.tensor:
     score = tl.load(chart.weights + found.place, found.alive, other=LOG_ZERO)
     score += tl.load(chart.inside + found.left, found.alive & (found.left != MISSING), other=0.0)
     return score + tl.load(
@@ -132,14 +132,14 @@ def _inside(
         stop = tl.load(items.first + length + 1)
         for start in range(tl.load(items.first + length), stop, ITEMS):
             slot = start + tl.arange(0, ITEMS)[:, None]
-            bispan, live = _read_items(chart, items, slot, stop)
+            bispan, live = read_items(chart, items, slot, stop)
             count = tl.where(live, edge_count(bispan), 0)
             top = tl.full((ITEMS, 1), LOG_ZERO, tl.float64)
             total = tl.full((ITEMS, 1), 0.0, tl.float64)  # in units of exp(top)
             best = tl.full((ITEMS, 1), 0, tl.int32)
             for first_edge in range(0, tl.max(count), EDGES):
                 number = first_edge + tl.arange(0, EDGES)[None, :]
-                score = _score(chart, edge(items, bispan, number, number < count, slot_of))
+                score = score_of(chart, edge(items, bispan, number, number < count, slot_of))
                 higher = tl.maximum(top, tl.max(score, 1, keep_dims=True))
                 if MAX:
                     winner = tl.where(score == higher, number, first_edge + EDGES)
@@ -176,7 +176,7 @@ def _outside(
         stop = tl.load(items.first + length + 1)
         for start in range(tl.load(items.first + length), stop, ITEMS):
             slot = start + tl.arange(0, ITEMS)[:, None]
-            bispan, live = _read_items(chart, items, slot, stop)
+            bispan, live = read_items(chart, items, slot, stop)
             posterior = tl.load(chart.posterior + slot, live, other=0)
             inside = tl.load(chart.inside + slot, posterior > 0, other=0.0)
             count = tl.where(posterior > 0, edge_count(bispan), 0)
@@ -184,7 +184,7 @@ def _outside(
             for first_edge in range(0, tl.max(count), EDGES):
                 number = first_edge + tl.arange(0, EDGES)[None, :]
                 found = edge(items, bispan, number, number < count, slot_of)
-                fraction = _exp(_score(chart, found) - inside, chart.single)
+                fraction = _exp(score_of(chart, found) - inside, chart.single)
                 share = (posterior.to(tl.float64) * fraction + 0.5).to(tl.int64)
                 _add(chart.posterior + found.left, share, found.left != MISSING)
                 _add(chart.posterior + found.right, share, found.right != MISSING)

@@ -24,7 +24,8 @@ def first_difference(device: torch.device) -> str | None:
             weights = random_weights(grammar, lengths, dtype)
             on_device = Rules(*(part.to(device) for part in weights))
             found = triton_backend.parse(grammar, on_device, lengths, search, True, True)
-            if what := difference(grammar, weights, lengths, search, found):
+            what = difference(grammar, weights, lengths, search, found)
+            if what := what or _product_difference(grammar, lengths, search, device):
                 chart = f"{name} with b={search.beam or 'inf'}"
                 return f"differ from the torch definition in the {what} of {chart}"
     return None
@@ -60,6 +61,20 @@ def difference(
             if not torch.allclose(ours, theirs, rtol=tolerance, atol=tolerance):
                 return what
     return None
+
+
+def _product_difference(
+    grammar: Grammar, lengths: Tensor, search: Search, device: torch.device
+) -> str | None:
+    """The weights serve as the direction too, as they do for the entropy's gradient."""
+    weights = random_weights(grammar, lengths, torch.float64)
+    on_device = Rules(*(part.to(device) for part in weights))
+    found = triton_backend.moments(grammar, on_device, lengths, search, True, on_device, None)
+    defined = torch_backend.moments(grammar, weights, lengths, search, True, weights, None)
+    assert found.product is not None and defined.product is not None
+    ours, tolerance = found.product.flatten().cpu(), TOLERANCE[torch.float64]
+    same = torch.allclose(ours, defined.product.flatten(), rtol=tolerance, atol=tolerance)
+    return None if same else "second derivatives"
 
 
 def _one_pair(rules: Rules, row: int, n: int, m: int) -> Rules:

@@ -1,6 +1,7 @@
 """The pruned SBITG chart on a CPU: counts and the best parse over what `cpu_search.py` kept."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch, leave_unbalanced
 from tensorgram.charts.cpu.buckets import Candidates, unpack
+from tensorgram.charts.cpu.forest import LISTED, Forest, Rooted, Shape, empty_forest, write_edge
 from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of, write_node
+from tensorgram.charts.itg.cpu_edges import straight_place, write_leaf
 from tensorgram.charts.itg.cpu_search import (
     NONE,
     Edges,
@@ -38,7 +41,11 @@ def _first_capacity(n: int, m: int, beam: int) -> int:
     return 20 * (n + 1) * (m + 1) + 32 * beam * (n + m + 1)
 
 
-def run(job: Job, beam: int, lookahead: bool) -> None:
+def run(
+    job: Job, beam: int, lookahead: bool, visit: Callable[[int, Rooted], None] | None = None
+) -> None:
+    """A visitor is shown the row and the kept forest of each pair that has a finite log Z."""
+
     def work(rows: NDArray[np.int64]) -> None:
         n, m = job.lengths[rows].max(axis=0).tolist()
         count, lengths, real, small = _item_count(n, m, beam), n + m + 3, np.float64, np.int32
@@ -51,11 +58,26 @@ def run(job: Job, beam: int, lookahead: bool) -> None:
         while len(rows):  # the kernel stops at a pair whose edges do not fit
             dtypes = (small, small, small, np.int16)
             edges = [Edges(*(simd.scratch(capacity, d) for d in dtypes)) for _ in range(2)]
-            scratch = items, *edges, buckets.candidate_scratch(capacity // 2), balance_scratch(n, m)
-            rows = rows[_parse(job, rows, beam, lookahead, capacity, *scratch) :]
+            found = buckets.candidate_scratch(capacity // 2)
+            scratch = items, *edges, found, balance_scratch(n, m)
+            if visit is None:
+                rows = rows[_parse(job, rows, beam, lookahead, capacity, *scratch) :]
+            else:
+                while len(rows) and _parse(job, rows[:1], beam, lookahead, capacity, *scratch):
+                    if math.isfinite(job.log_z[rows[0]]):
+                        visit(rows[0], _kept_forest(job, rows[0], items, edges[0]))
+                    found.table.fill(-1)  # each call starts its ids afresh
+                    rows = rows[1:]
             capacity *= 2
 
     deal(work, np.arange(len(job.lengths)))
+
+
+def _kept_forest(job: Job, row: int, items: Items, edges: Edges) -> Rooted:
+    n, m = job.lengths[row].tolist()
+    count, shape = items.first[n + m + 1], Shape(LISTED, n, m, *job.weights.pair.shape[1:3])
+    forest = empty_forest(count, count + items.first_edge[n + m + 1])
+    return Rooted(forest, shape, _list_edges(items, edges, forest, shape))
 
 
 @inline
@@ -212,3 +234,42 @@ def _parse(
             _find_best_edges(items, edges, n, m)
             _trace_best(job.nodes[row], items, edges, n, m)
     return len(rows)
+
+
+@inline
+def _number(item: int, grid: int) -> int:
+    """An item's number in a forest, where the word pairs must follow their singletons."""
+    if item < grid:
+        return item + 2 * grid + 1
+    return item - grid + 1 if item < 3 * grid else item + 1
+
+
+@kernel
+def _list_edges(item_arrays: Items, edge_arrays: Edges, forest_arrays: Forest, shape: Shape) -> int:
+    """Write what the last search kept as a forest, with the edges sorted by parent.
+
+    Returns the root.
+    """
+    items, edges = simd.pointer(item_arrays), simd.pointer(edge_arrays)
+    forest, n, m = simd.pointer(forest_arrays), shape.n, shape.m
+    grid, count, binary = (n + 1) * (m + 1), items.first[n + m + 1], items.first_edge[n + m + 1]
+    # `first[number + 1]` counts an item's binary edges, and then marks where the next one goes.
+    for item in range(count):
+        forest.key[_number(item, grid)], forest.first[item + 2] = items.key[item], 0
+    for edge in range(binary):
+        forest.first[_number(edges.parent[edge], grid) + 1] += 1
+    end = forest.first[1] = 0
+    for number in range(1, count + 1):
+        bispan = unpack(forest.key[number])
+        if bispan[1] <= n and bispan[3] <= m:
+            end = write_leaf(forest, shape, end, bispan)
+        forest.first[number + 1], end = end, end + forest.first[number + 1]
+    place = straight_place(shape, (0, n, 0, m))
+    for edge in range(binary):
+        mark, inverts = _number(edges.parent[edge], grid) + 1, edges.kind[edge] & 1
+        left, right = _number(edges.left[edge], grid), _number(edges.right[edge], grid)
+        rule = STRAIGHT + inverts
+        forest.first[mark] = write_edge(
+            forest, forest.first[mark], rule, place + inverts, left, right
+        )
+    return _number(_root(items, n, m), grid)

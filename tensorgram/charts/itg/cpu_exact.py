@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from tensorgram.charts.cpu import lanes
 from tensorgram.charts.cpu.balance import Balance
+from tensorgram.charts.cpu.buckets import unpack
 from tensorgram.charts.cpu.job import Job, RuleArrays, write_node
 from tensorgram.charts.cpu.lanes import (
     Group,
@@ -70,8 +71,12 @@ def chart_size(n: int, m: int) -> int:
     return (2 * (span_count(n - 1) + 1) * span_count(m // SIDE) + 3) * SIDE * SIDE
 
 
-def run(job: Job) -> None:
-    lanes.run_in_lanes(partial(_parse, blocks.best_blocking()), job, chart_size)
+def run(job: Job, visit: lanes.Visitor | None = None) -> None:
+    """A visitor sees the chart's maxima if the job wants the best parse, and else its sums.
+
+    The job must then want no counts.
+    """
+    lanes.run_in_lanes(partial(_parse, blocks.best_blocking()), job, chart_size, visit)
 
 
 @inline
@@ -391,7 +396,7 @@ def _parse(
             )
         if job.wants_counts:
             _outside(job, rows, chart, group)
-            lanes.store_terminal_counts(job, rows, KINDS, group)
+            lanes.store_terminal_counts(SUM, job, rows, KINDS, group)
         if job.wants_best:
             _load(job, rows, group, scales, 0.5)
             _inside(MAX, chart, weights)
@@ -401,3 +406,12 @@ def _parse(
                     _trace_best(job, row, lane, chart, weights)
                 else:
                     job.log_z[row] = math.nan
+
+
+@kernel
+def find_addresses(keys: NDArray[np.int64], n: int, m: int, found: NDArray[np.int64]) -> None:
+    """Write where each key's inside weight stands in the first lane of a group of this shape."""
+    chart = _lay_out(simd.pointer(found), n, m, None)  # only its sizes are read
+    for item, key in enumerate(keys):
+        s, t, u, v = unpack(key)
+        found[item] = _matrix(chart, s, t) + _cell(chart, u, v)

@@ -11,7 +11,7 @@ from tensorgram.charts.balance import balanced
 from tensorgram.charts.bispans import ONE, ZERO, pack, unpack
 from tensorgram.charts.forest import Bucket, Forest
 from tensorgram.charts.itg import rules as itg
-from tensorgram.charts.rules import NO_RULE, Rules, Search
+from tensorgram.charts.rules import NO_RULE, Rules, Search, bispan_number
 
 Items = tuple[Int[Tensor, "batch items"], Float[Tensor, "batch items"]]  # keys, inside log weights
 
@@ -30,7 +30,8 @@ def forest(weights: Rules, lengths: Int[Tensor, "batch 2"], search: Search) -> F
     for length, keys in enumerate(kept, start=1):
         shorter = torch.cat([keys[:, :0], *kept[: length - 1]], dim=1)
         buckets.append(_bucket(keys, shorter, length, n, m))
-    return Forest(itg.LAYOUT, buckets, n + m, weights, lengths)
+    layout = itg.LAYOUT._replace(has_spans=weights.has_spans)
+    return Forest(layout, buckets, n + m, weights, lengths)
 
 
 def _bucket(
@@ -67,9 +68,22 @@ def _bucket(
     return Bucket(keys, rules, (left, right))
 
 
+def _binary(weights: Rules, keys: Int[Tensor, "batch items"], inverts: bool) -> Tensor:
+    """The log weight of a binary rule at each key. One that is no bispan's gets any value."""
+    if not weights.has_spans:
+        return weights.structure[:, int(inverts), None]
+    _, n, m, _ = weights.pair.shape
+    place = 2 * bispan_number(unpack(keys), n, m) + inverts
+    return weights.structure.gather(1, place.clamp(0, weights.structure.shape[1] - 1))
+
+
 def _folded(weights: Rules) -> Rules:
     """Move weight from the binary rules to the leaves, which scales all derivations alike."""
-    shift = (weights.structure.logsumexp(1) + math.log(itg.BRACKETINGS)).nan_to_num(neginf=0.0)
+    binary = weights.structure.logsumexp(1)
+    if weights.has_spans:  # the mean over the bispans that can be built
+        allowed = weights.structure.unflatten(1, (-1, 2)).amax(2) > -torch.inf
+        binary = binary - allowed.sum(1).clamp(min=1).to(binary.dtype).log()
+    shift = (binary + math.log(itg.BRACKETINGS)).nan_to_num(neginf=0.0)
     return Rules(
         weights.pair + shift[:, None, None, None],
         weights.source + shift[:, None, None],
@@ -87,10 +101,12 @@ def _beam(
     """
     batch, n, m, _ = weights.pair.shape
     device = weights.pair.device
-    straight, inverted = weights.structure[:, :, None].unbind(1)
     source, target = weights.source, weights.target.transpose(1, 2)
     # A word pair's bispan is also built from its two singletons, in either order by either rule.
-    via_singletons = (math.log(2) + straight.logaddexp(inverted))[..., None] + source + target
+    i, j = torch.arange(n, device=device)[:, None], torch.arange(m, device=device)
+    cells = pack(i, i + 1, j, j + 1).flatten().expand(batch, -1)
+    either = _binary(weights, cells, False).logaddexp(_binary(weights, cells, True))
+    via_singletons = (math.log(2) + either).expand(batch, n * m).view(batch, n, m) + source + target
     # A singleton stands at every position of the other side, but not in its padding.
     source_places = torch.arange(n + 1, device=device)[:, None] <= lengths[:, 0, None, None]
     target_places = torch.arange(m + 1, device=device) <= lengths[:, 1, None, None]
@@ -109,10 +125,7 @@ def _beam(
 
     best: dict[int, Items] = {}
     for length in range(2, n + m + 1):
-        found = [
-            _joined(best[left], best[length - left], straight, inverted)
-            for left in range(2, length - 1)
-        ]
+        found = [_joined(best[left], best[length - left], weights) for left in range(2, length - 1)]
         for size, grid in grids.items():
             rest = length - sum(size)
             # Two terminals meet once, with the sibling on the right.
@@ -121,8 +134,8 @@ def _beam(
             extended += [(best[rest], (True, False))] if rest in best else []
             for items, sides in extended:
                 for on_right in sides:
-                    found.append(_extended(items, size, grid, on_right, False, straight))
-                    found.append(_extended(items, size, grid, on_right, True, inverted))
+                    found.append(_extended(items, size, grid, on_right, False, weights))
+                    found.append(_extended(items, size, grid, on_right, True, weights))
         keys, scores = (torch.cat(parts, dim=1) for parts in zip(*found, strict=True))
         s, t, u, v = unpack(keys)
         scores = scores.where((t - s > 1) | (v - u > 1), -torch.inf)
@@ -136,20 +149,20 @@ def _beam(
 
 
 def _joined(
-    left: Items,
-    right: Items,
-    straight: Float[Tensor, "batch 1"],
-    inverted: Float[Tensor, "batch 1"],
-) -> Items:
+    left: tuple[Int[Tensor, "batch lefts"], Float[Tensor, "batch lefts"]],
+    right: tuple[Int[Tensor, "batch rights"], Float[Tensor, "batch rights"]],
+    weights: Rules,
+) -> tuple[Int[Tensor, "batch candidates"], Float[Tensor, "batch candidates"]]:
     """Combine every left item with every right item that it touches."""
     # [batch, left items, right items]
     s, i, left_u, left_v = unpack(left[0][:, :, None])
     right_s, t, right_u, right_v = unpack(right[0][:, None])
     product = (left[1][:, :, None] + right[1][:, None]).where(i == right_s, -torch.inf)
-    keys = torch.cat([pack(s, t, left_u, right_v), pack(s, t, right_u, left_v)], dim=1)
-    in_order = (product + straight[..., None]).where(left_v == right_u, -torch.inf)
-    swapped = (product + inverted[..., None]).where(left_u == right_v, -torch.inf)
-    return keys.flatten(1), torch.cat([in_order, swapped], dim=1).flatten(1)
+    keys = pack(s, t, left_u, right_v).flatten(1), pack(s, t, right_u, left_v).flatten(1)
+    in_order = product.where(left_v == right_u, -torch.inf).flatten(1)
+    swapped = product.where(left_u == right_v, -torch.inf).flatten(1)
+    scores = in_order + _binary(weights, keys[0], False), swapped + _binary(weights, keys[1], True)
+    return torch.cat(keys, dim=1), torch.cat(scores, dim=1)
 
 
 def _extended(
@@ -158,7 +171,7 @@ def _extended(
     grid: Float[Tensor, "batch rows columns"],
     on_right: bool,
     inverts: bool,
-    rule: Float[Tensor, "batch 1"],
+    weights: Rules,
 ) -> Items:
     """Combine each item with the terminal of that size at one of its corners."""
     s, t, u, v = unpack(items[0])
@@ -168,7 +181,8 @@ def _extended(
     _, rows, columns = grid.shape
     exists = (i >= 0) & (i < rows) & (j >= 0) & (j < columns)
     terminal = grid.flatten(1).gather(1, (i * columns + j).where(exists, 0))
-    return pack(s, t, u, v), (items[1] + terminal + rule).where(exists, -torch.inf)
+    keys = pack(s, t, u, v)
+    return keys, (items[1] + terminal + _binary(weights, keys, inverts)).where(exists, -torch.inf)
 
 
 def can_order(permutation: list[int]) -> bool:

@@ -7,6 +7,7 @@ a candidate, kept or not; a dropped candidate has backward weight zero, as has i
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,17 @@ from numpy.typing import NDArray
 from tensorgram.charts.cpu import buckets
 from tensorgram.charts.cpu.balance import Balance, balance, balance_scratch, leave_unbalanced
 from tensorgram.charts.cpu.buckets import Candidates, merge, pack, unpack
+from tensorgram.charts.cpu.forest import (
+    LISTED,
+    NO_CHILD,
+    Forest,
+    Rooted,
+    Shape,
+    empty_forest,
+    write_edge,
+)
 from tensorgram.charts.cpu.job import Job, RuleArrays, deal, row_of, write_node
+from tensorgram.charts.ltg.cpu_edges import applies, place_of, write_stop
 from tensorgram.charts.ltg.rules import KEY_STEPS, LAYOUT, STEPS, STOP
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import inline, kernel
@@ -44,7 +55,11 @@ def beam_bytes(n: int, m: int, beam: int) -> int:
     return 200 * beam * (n + m + 1) + 8 * n * m
 
 
-def run(job: Job, beam: int, lookahead: bool) -> None:
+def run(
+    job: Job, beam: int, lookahead: bool, visit: Callable[[int, Rooted], None] | None = None
+) -> None:
+    """A visitor is shown the row and the kept forest of each pair that has a finite log Z."""
+
     def work(rows: NDArray[np.int64]) -> None:
         n, m = job.lengths[rows].max(axis=0).tolist()
         items = beam * (n + m + 1)
@@ -54,8 +69,21 @@ def run(job: Job, beam: int, lookahead: bool) -> None:
         parts += [(4 * items, real), (4 * items, small)] * 2
         parts += [(8 * items + 2, real), (8 * items + 2, np.int8), (2 * n, real), (2 * m, real)]
         state = Beam(*(simd.scratch(*part) for part in parts))
-        scratch = state, buckets.candidate_scratch(8 * beam), balance_scratch(n, m)
-        _parse(job, rows, beam, lookahead, buckets.table_bits(8 * beam), *scratch)
+        found = buckets.candidate_scratch(8 * beam)
+        scratch = state, found, balance_scratch(n, m)
+        options = beam, lookahead, buckets.table_bits(8 * beam)
+        if visit is None:
+            _parse(job, rows, *options, *scratch)
+            return
+        forest, shape = (
+            empty_forest(items, 8 * items),
+            Shape(LISTED, n, m, *job.weights.pair.shape[1:3]),
+        )
+        for row in rows[:, None]:
+            found.table.fill(-1)  # each call starts its ids afresh
+            _parse(job, row, *options, *scratch)
+            if math.isfinite(job.log_z[row[0]]):
+                visit(row[0], Rooted(forest, shape, _list_edges(state, forest, shape)))
 
     deal(work, np.arange(len(job.lengths)))
 
@@ -251,3 +279,26 @@ def _parse(
             _count_rules(row_of(job.counts, row), columns, at, n + m, used)
         if job.wants_best:
             _trace_best(job.nodes[row], at, n + m, used)
+
+
+@kernel
+def _list_edges(beam_arrays: Beam, forest_arrays: Forest, shape: Shape) -> int:
+    """Write what the last search kept as a forest, shortest items first. Returns the root."""
+    at, forest = simd.pointer(beam_arrays), simd.pointer(forest_arrays)
+    count, edge = at.first[0], 0
+    number_of = np.full(8 * count + 2, NO_CHILD)  # by candidate
+    for number in range(1, count + 1):
+        item = count - number
+        number_of[at.candidate[item]] = number
+        forest.key[number], forest.first[number] = at.key[item], edge
+        bispan = unpack(at.key[item])
+        edge = write_stop(forest, shape, edge, bispan)
+        for rule in range(STOP):
+            if applies(rule, bispan):
+                children = at.pair_child if rule < 4 else at.alone_child
+                child = number_of[children[4 * item + rule % 4]]
+                if child != NO_CHILD:
+                    place = place_of(shape, rule, bispan)
+                    edge = write_edge(forest, edge, rule, place, child, NO_CHILD)
+    forest.first[count + 1] = edge
+    return count

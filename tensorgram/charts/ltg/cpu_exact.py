@@ -6,12 +6,24 @@ a row of seeds. The outside pass overwrites each inside weight with its outside 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.charts.cpu import lanes
 from tensorgram.charts.cpu.balance import Balance
+from tensorgram.charts.cpu.buckets import unpack
+from tensorgram.charts.cpu.duals import (
+    DUAL,
+    PAIRS,
+    Semiring,
+    add_product,
+    add_product_at,
+    constant,
+    product,
+    reciprocal_at,
+)
 from tensorgram.charts.cpu.job import Job, RuleArrays, write_node
 from tensorgram.charts.cpu.lanes import (
     Group,
@@ -29,8 +41,6 @@ from tensorgram.compiling.simd import (
     MAX,
     SUM,
     Pointer,
-    add_product,
-    fma,
     load,
     offset,
     store,
@@ -44,8 +54,18 @@ def chart_size(n: int, m: int) -> int:
     return (span_count(n) + 1) * span_count(m) + m + 2
 
 
-def run(job: Job) -> None:
-    lanes.run_in_lanes(_parse, job, chart_size)
+def run(job: Job, visit: lanes.Visitor | None = None) -> None:
+    """A visitor sees the chart's maxima if the job wants the best parse, and else its sums.
+
+    The job must then want no counts.
+    """
+    lanes.run_in_lanes(_parse, job, chart_size, visit)
+
+
+def run_duals(job: Job, factors: RuleArrays) -> None:
+    """The counts under DUAL: see `lanes.scale_terminals`."""
+    lanes.run_in_lanes(partial(_parse_duals, factors), job, chart_size, dual=True)
+    job.counts.structure[: len(job.lengths) // 2] = 1.0
 
 
 @inline
@@ -62,7 +82,7 @@ def _row(plane: Pointer, u: int, m: int) -> Pointer:
 
 @inline
 def _inside_plane(
-    semiring: bool | None, chart: Pointer, weights: RuleArrays, s: int, t: int, n: int, m: int
+    semiring: Semiring, chart: Pointer, weights: RuleArrays, s: int, t: int, n: int, m: int
 ) -> None:
     plane = _plane(chart, s, t, n, m)
     no_first, no_last = _plane(chart, s + 1, t, n, m), _plane(chart, s, t - 1, n, m)
@@ -71,6 +91,7 @@ def _inside_plane(
     last_alone = load(weights.source, singleton_at(t - 1, 2) + LANES)
     first_pairs = offset(weights.pair, pair_at(s, 0, m, 4))
     last_pairs = offset(weights.pair, pair_at(t - 1, 0, m, 4))
+    stop = constant(semiring, chart, 1.0 if s == t else 0.0)
     for u in range(m, -1, -1):
         here, below = _row(plane, u, m), _row(plane, u + 1, m)
         a_here, a_below = _row(no_first, u, m), _row(no_first, u + 1, m)
@@ -79,12 +100,12 @@ def _inside_plane(
         last_with_u = load(last_pairs, u * PAIR_STEP + 2 * LANES)
         u_alone = load(weights.target, singleton_at(u, 2))
         a, b = load(a_here, u * LANES), load(b_here, u * LANES)
-        cell = add_product(semiring, first_alone * a, last_alone, b) + (1.0 if s == t else 0.0)
+        cell = add_product(semiring, product(semiring, first_alone, a), last_alone, b) + stop
         store(here, u * LANES, cell)
         for v in range(u + 1, m + 1):
             at = v * LANES
             simd.prefetch(here, at + next_plane)
-            total = load(first_pairs, (v - 1) * PAIR_STEP + LANES) * a
+            total = product(semiring, load(first_pairs, (v - 1) * PAIR_STEP + LANES), a)
             total = add_product(semiring, total, load(last_pairs, v * PAIR_STEP - LANES), b)
             a, b = load(a_here, at), load(b_here, at)
             total = add_product(semiring, total, first_alone, a)
@@ -98,7 +119,7 @@ def _inside_plane(
 
 
 @inline
-def _inside(semiring: bool | None, chart: Pointer, weights: RuleArrays, n: int, m: int) -> None:
+def _inside(semiring: Semiring, chart: Pointer, weights: RuleArrays, n: int, m: int) -> None:
     lanes.clear(_plane(chart, -1, 0, n, m), span_index(m, m, m) + 1)
     for s in range(n, -1, -1):
         for t in range(s, n + 1):
@@ -107,6 +128,7 @@ def _inside(semiring: bool | None, chart: Pointer, weights: RuleArrays, n: int, 
 
 @inline
 def _outside_plane(
+    semiring: Semiring,
     chart: Pointer,
     weights: RuleArrays,
     slopes: RuleArrays,
@@ -131,7 +153,8 @@ def _outside_plane(
         above = _row(plane, up, m) if u > 0 else seeds
         a_at, b_at = before_pairs + (u - 1) * PAIR_STEP, after_pairs + u * PAIR_STEP - 2 * LANES
         a_weight, b_weight = load(weights.pair, a_at), load(weights.pair, b_at)
-        u_alone = load(weights.target, singleton_at(u - 1, 2)) + (1.0 if u == 0 else 0.0)
+        u_alone = load(weights.target, singleton_at(u - 1, 2))
+        u_alone = u_alone + constant(semiring, chart, 1.0 if u == 0 else 0.0)
         a = b = cell = a_slope = b_slope = u_slope = zero
         for v in range(m, u - 1, -1):
             at, v_at = v * LANES, singleton_at(v, 2) + LANES
@@ -139,18 +162,24 @@ def _outside_plane(
             b_with_v = after_pairs + v * PAIR_STEP + 3 * LANES
             inside = load(here, at)
             simd.prefetch(here, at + next_plane)
-            add_to(slopes.pair, a_with_v, a, inside)
-            add_to(slopes.pair, b_with_v, b, inside)
-            add_to(slopes.target, v_at, cell, inside)
-            total = fma(load(weights.pair, a_with_v), a, load(weights.pair, b_with_v) * b)
+            add_product_at(semiring, slopes.pair, a_with_v, a, inside)
+            add_product_at(semiring, slopes.pair, b_with_v, b, inside)
+            add_product_at(semiring, slopes.target, v_at, cell, inside)
+            total = product(semiring, load(weights.pair, b_with_v), b)
+            total = add_product(semiring, total, load(weights.pair, a_with_v), a)
             a, b = load(a_here, at), load(b_here, at)
             a_up, b_up, cell_up = load(a_above, at), load(b_above, at), load(above, at)
-            total = fma(before_alone, a, fma(after_alone, b, total))
-            total = fma(a_weight, a_up, fma(b_weight, b_up, fma(u_alone, cell_up, total)))
-            before_slope, after_slope = fma(a, inside, before_slope), fma(b, inside, after_slope)
-            a_slope, b_slope = fma(a_up, inside, a_slope), fma(b_up, inside, b_slope)
-            u_slope = fma(cell_up, inside, u_slope)
-            cell = fma(load(weights.target, v_at), cell, total)
+            total = add_product(semiring, total, after_alone, b)
+            total = add_product(semiring, total, before_alone, a)
+            total = add_product(semiring, total, u_alone, cell_up)
+            total = add_product(semiring, total, b_weight, b_up)
+            total = add_product(semiring, total, a_weight, a_up)
+            before_slope = add_product(semiring, before_slope, a, inside)
+            after_slope = add_product(semiring, after_slope, b, inside)
+            a_slope = add_product(semiring, a_slope, a_up, inside)
+            b_slope = add_product(semiring, b_slope, b_up, inside)
+            u_slope = add_product(semiring, u_slope, cell_up, inside)
+            cell = add_product(semiring, total, load(weights.target, v_at), cell)
             store(here, at, cell)
         add_to(slopes.pair, a_at, a_slope, 1.0)
         add_to(slopes.pair, b_at, b_slope, 1.0)
@@ -161,7 +190,13 @@ def _outside_plane(
 
 @inline
 def _outside(
-    job: Job, rows: NDArray[np.int64], chart: Pointer, group: Group, n: int, m: int
+    semiring: Semiring,
+    job: Job,
+    rows: NDArray[np.int64],
+    chart: Pointer,
+    group: Group,
+    n: int,
+    m: int,
 ) -> None:
     weights, slopes = simd.pointer(group.weights), simd.pointer(group.slopes)
     seeds = offset(_plane(chart, -1, 0, n, m), (span_index(m, m, m) + 1) * LANES)
@@ -171,8 +206,8 @@ def _outside(
             for lane in range(len(rows) if s == 0 else 0):
                 if job.lengths[rows[lane], 0] == t:
                     root = job.lengths[rows[lane], 1] * LANES + lane
-                    seeds[root] = 1.0 / _plane(chart, 0, t, n, m)[root]
-            _outside_plane(chart, weights, slopes, seeds, s, t, n, m)
+                    seeds[root] = reciprocal_at(semiring, _plane(chart, 0, t, n, m), root)
+            _outside_plane(semiring, chart, weights, slopes, seeds, s, t, n, m)
 
 
 @inline
@@ -231,8 +266,8 @@ def _parse(
             log_z = math.log(z) + group.log_scale[lane] + job.weights.structure[row, 0]
             job.log_z[row] = log_z if 1 / safe < z < safe else math.nan
         if job.wants_counts:
-            _outside(job, rows, chart, group, n, m)
-            lanes.store_terminal_counts(job, rows, KINDS, group)
+            _outside(SUM, job, rows, chart, group, n, m)
+            lanes.store_terminal_counts(SUM, job, rows, KINDS, group)
             for row in rows:
                 job.counts.structure[row, 0] = 1.0
         if job.wants_best:
@@ -245,3 +280,38 @@ def _parse(
                     _trace_best(job, row, lane, chart, weights, n, m)
                 else:
                     job.log_z[row] = math.nan
+
+
+@kernel
+def _parse_duals(
+    factors: RuleArrays,
+    job: Job,
+    all_rows: NDArray[np.int64],
+    group: Group,
+    scales: Balance,
+    chart_array: NDArray[np.float64],
+    safe: float,
+) -> None:
+    chart, weights = simd.pointer(chart_array), simd.pointer(group.weights)
+    for start in range(0, len(all_rows), LANES):
+        rows = all_rows[start : start + LANES]
+        n, m = lanes.group_shape(job, rows)
+        group.log_scale[:] = 0.0
+        lanes.load_terminals(job, rows, KINDS, group, scales)
+        lanes.scale_terminals(job, factors, rows, KINDS, group)
+        _inside(DUAL, chart, weights, n, m)
+        for lane, row in enumerate(rows):
+            z = _root(job, row, lane % PAIRS, chart, n, m)
+            log_z = math.log(z) + group.log_scale[lane] + job.weights.structure[row, 0]
+            job.log_z[row] = log_z if 1 / safe < z < safe else math.nan
+        _outside(DUAL, job, rows, chart, group, n, m)
+        lanes.store_terminal_counts(DUAL, job, rows, KINDS, group)
+
+
+@kernel
+def find_addresses(keys: NDArray[np.int64], n: int, m: int, found: NDArray[np.int64]) -> None:
+    """Write where each key's inside weight stands in the first lane of a group of this shape."""
+    for item, key in enumerate(keys):
+        s, t, u, v = unpack(key)
+        plane = span_index(s, t, n) * (span_index(m, m, m) + 1)
+        found[item] = (plane + span_index(u, v, m)) * LANES
