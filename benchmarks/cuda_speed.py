@@ -2,19 +2,23 @@
 
     python -m benchmarks.cuda_speed [--source FILE --target FILE]
 
-It then times the whole guided run on either device: on your text, or else on the synthetic demo.
+It then times each of the distributions' quantities, and the whole guided run on either device: on
+your text, or else on the synthetic demo.
 """
 
 import argparse
 import statistics
 import time
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
 import torch
 from torch import Tensor
 
+from benchmarks.library import QUANTITIES
 from benchmarks.processes import print_header, print_row
+from tensorgram import SBITG, SBLTG
 from tensorgram.charts.chart import Chart, choose_backend
 from tensorgram.charts.grammars import GRAMMARS, Grammar
 from tensorgram.charts.rules import Rules, Search
@@ -27,6 +31,8 @@ from tensorgram.training.loop import train
 
 #: Tokens a side, and the beam
 CASES = ((10, None), (20, None), (20, 25), (50, 25), (100, 25))
+#: For the quantities: the distribution, tokens a side, and the beam
+QUANTITY_CASES = ((SBLTG, 20, None), (SBLTG, 20, 25), (SBITG, 12, None), (SBITG, 12, 25))
 BUDGET = 4 << 30  # bytes for the charts of one batch
 REPEATS = 3
 DEMO_PAIRS = 100_000
@@ -68,6 +74,31 @@ def compare(name: str, size: int, beam: int | None, pairs: int, device: torch.de
     shared = min(len(ours), len(theirs))
     gap = (ours[:shared] - theirs[:shared]).abs().max()
     return f"| {name} | {size} | {beam or 'inf'} | {' | '.join(times)} | {gap:.0e} |"
+
+
+def compare_quantities(pairs: int, device: torch.device) -> None:
+    print(f"\nMicroseconds a pair for each quantity, in batches of {pairs}.")
+    print_header("grammar", "tokens", "b", "device", *QUANTITIES)
+    for build, size, beam in QUANTITY_CASES:
+        for where in (device, torch.device("cpu")):
+            shape = pairs, size, size
+            own, other = (torch.randn(shape, device=where, requires_grad=True) for _ in range(2))
+            charts = partial(build, own, -1.0, -1.0, b=beam), partial(build, other, -1.0, -1.0)
+            times = (_median_time(partial(ask, *charts), where) for ask in QUANTITIES.values())
+            cells = (f"{seconds / pairs * 1e6:,.1f}" for seconds in times)
+            print_row(build.__name__, size, beam or "inf", where.type, *cells)
+
+
+def _median_time(call: Callable[[], object], device: torch.device) -> float:
+    """After a run that compiles."""
+    seconds = []
+    for _ in range(1 + REPEATS):
+        start = time.perf_counter()
+        call()
+        if device.type == "cuda":
+            torch.cuda.synchronize(device)
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds[1:])
 
 
 def guided_run(corpus: Corpus, settings: Settings) -> tuple[list[float], set[tuple[int, ...]]]:
@@ -123,6 +154,7 @@ def main() -> None:
     for name in GRAMMARS:
         for size, beam in CASES:
             print(compare(name, size, beam, pairs, device), flush=True)
+    compare_quantities(min(pairs, 512), device)
     data = DataSettings(
         "files" if given.source else "demo", given.source, given.target, size=DEMO_PAIRS
     )
