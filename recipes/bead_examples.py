@@ -7,8 +7,9 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
+from tensorgram.beads.sentence import Sentence
 from tensorgram.documents.accuracy import Numbers, read_beads
-from tensorgram.documents.document import Document, Sentence
+from tensorgram.documents.document import Document
 from tensorgram.documents.splitting import Splitter
 
 Bead = tuple[list[str], list[str]]

@@ -18,15 +18,15 @@ import numpy as np
 import torch
 
 from recipes.bead_examples import Example, labelled_documents, ntrex_documents
-from tensorgram.documents.chart.band import Band, Ints
-from tensorgram.documents.chart.cpu import posteriors
-from tensorgram.documents.evidence.habits import Habits
-from tensorgram.documents.evidence.side import Side
-from tensorgram.documents.evidence.vectors import Vectors
-from tensorgram.documents.features import Lattice
-from tensorgram.documents.knowledge import link_words
-from tensorgram.documents.scorer import EXTENSION, SHIPPED, Scorer
-from tensorgram.documents.search import Search
+from tensorgram.aligning.word_links import link_words
+from tensorgram.beads.chart.band import Band, Ints
+from tensorgram.beads.chart.cpu import posteriors
+from tensorgram.beads.evidence.habits import Habits
+from tensorgram.beads.evidence.side import Side
+from tensorgram.beads.evidence.vectors import Vectors
+from tensorgram.beads.features import Lattice
+from tensorgram.beads.scorer import EXTENSION, SHIPPED, Scorer
+from tensorgram.beads.search import Search
 from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.progress import SILENT
@@ -151,7 +151,9 @@ def corpora(data: Path) -> list[list[Example]]:
 
 
 def sides_of(examples: Sequence[Example]) -> tuple[Side, Side]:
-    return Side([each.source for each in examples]), Side([each.target for each in examples])
+    return Side([each.source.sentences for each in examples]), Side(
+        [each.target.sentences for each in examples]
+    )
 
 
 def minilm() -> Encoder:

@@ -7,6 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from tensorgram.aligning.context import Context
+from tensorgram.aligning.cutting import cuts_by_model
+from tensorgram.aligning.pieces import JoiningDecoder, Pieces
 from tensorgram.aligning.run import Run
 from tensorgram.aligning.text import Text, text_of
 from tensorgram.alignments.alignment import Alignment
@@ -22,7 +24,7 @@ from tensorgram.estimators.loading import load_model
 from tensorgram.estimators.model import Model
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Options, Settings
-from tensorgram.training.decoding import apply, prepare
+from tensorgram.training.decoding import Decoder, apply, prepare
 from tensorgram.training.placement import check_device, device_note
 
 _PAIRS_TO_JUDGE = 20  # of a stream, to tell whether its text fits the model
@@ -89,8 +91,16 @@ class ReadyModel:
             self._judge(corpus, context.progress)
             if context.progress is not SILENT and (note := device_note(self.settings)):
                 context.progress.note(note)
-        decoder = apply(self._applier, corpus, self.settings, context.ranks, context.checkpoint)
-        return Run(text, corpus, gold, self.model, decoder, context)
+        return Run(text, corpus, gold, self.model, self._decoder(corpus, context), context)
+
+    def _decoder(self, corpus: Corpus, context: Context) -> Decoder | JoiningDecoder:
+        applier, settings = self._applier, self.settings
+        pieces = Pieces(
+            corpus, cuts_by_model(corpus, self.model, applier.encoder, settings, context)
+        )
+        return pieces.joining(
+            apply(applier, pieces.corpus, settings, context.ranks, context.checkpoint)
+        )
 
     def stream(
         self,
@@ -109,7 +119,7 @@ class ReadyModel:
                 preparation=preparation,
                 keep_case=bool(self.settings.encoder),
             )
-            decoder = apply(self._applier, corpus, self.settings)
+            decoder = self._decoder(corpus, Context())
             found = list(Run(text, corpus, [], self.model, decoder, Context()).alignments())
             if len(first) < _PAIRS_TO_JUDGE:
                 first += found

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tensorgram.aligning.context import Context
+from tensorgram.aligning.cutting import cuts_for_training
+from tensorgram.aligning.pieces import Pieces
 from tensorgram.aligning.priors import Priors
 from tensorgram.aligning.run import Run
 from tensorgram.aligning.text import Text
@@ -102,8 +104,9 @@ def train_on(
         progress.note(f"Training on {len(corpus):,} pairs with {settings.described()}")
         if progress is not SILENT and (note := device_note(settings)):
             progress.note(note)
+        pieces = Pieces(corpus, cuts_for_training(corpus, settings, context))
         trained = train(
-            corpus,
+            pieces.corpus,
             settings,
             scratch=context.scratch,
             checkpoint=context.checkpoint,
@@ -118,7 +121,7 @@ def train_on(
         corpus,
         test_gold,
         model,
-        trained.decoder,
+        pieces.joining(trained.decoder),
         context,
         trained.iterations,
         trained.guide_passes,

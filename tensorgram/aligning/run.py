@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.aligning.context import Context
+from tensorgram.aligning.pieces import JoiningDecoder
 from tensorgram.aligning.text import Text
 from tensorgram.alignments.alignment import Alignment, alignments_of
 from tensorgram.alignments.block import AlignedBlock
@@ -31,7 +32,7 @@ class Run:
     corpus: Corpus
     gold: list[MarkedLinks]  # of the first lines; empty without gold
     model: Model
-    _decoder: Decoder
+    _decoder: Decoder | JoiningDecoder
     _context: Context
     iterations: History = field(default_factory=list)  # of the grammar
     guide_passes: History = field(default_factory=list)

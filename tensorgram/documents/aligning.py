@@ -1,20 +1,21 @@
 """Align documents that have been read."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from tensorgram.aligning.priors import Priors
+from tensorgram.aligning.word_links import link_words
+from tensorgram.beads.chart.band import Ints
+from tensorgram.beads.evidence.side import Side
+from tensorgram.beads.evidence.vectors import Vectors
+from tensorgram.beads.scorer import shipped_scorers
+from tensorgram.beads.search import Search
 from tensorgram.documents.beads import Bead, DocumentPair, bead_of
-from tensorgram.documents.chart.band import Ints
 from tensorgram.documents.document import Document
-from tensorgram.documents.evidence.side import Side
-from tensorgram.documents.evidence.vectors import Vectors
-from tensorgram.documents.knowledge import known_entries, link_words
-from tensorgram.documents.scorer import shipped_scorers
-from tensorgram.documents.search import Search
+from tensorgram.documents.knowledge import known_entries
 from tensorgram.documents.verdicts import warnings_of
 from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.progress import Progress
@@ -56,7 +57,7 @@ class DocumentAligner:
                 Vectors(sides[1], self.encoder, self.progress),
             )
         known = known_entries(self.priors, sides, self.languages, self.progress)
-        linker = partial(link_words, settings=self.settings.with_encoder("none", None))
+        linker = partial(link_words, settings=self.settings)
         search = Search(sides, vectors, known, linker, shipped_scorers())
         path = search.run(self.progress)
         warnings = warnings_of(search, path, numbers)
@@ -68,7 +69,7 @@ class DocumentAligner:
 
 
 def _side(documents: Sequence[Document]) -> Side:
-    return Side([replace(d, sentences=[s for s in d.sentences if s.text]) for d in documents])
+    return Side([[s for s in d.sentences if s.text] for d in documents])
 
 
 def _written(documents: Sequence[Document]) -> Ints:

@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from tensorgram.documents.document import Document, Sentence
+from tensorgram.beads.sentence import Sentence
+from tensorgram.documents.document import Document
 from tensorgram.documents.reading.files import extract
 from tensorgram.documents.reading.limits import MOST_SENTENCES, check_count
 from tensorgram.documents.reading.paragraphs import Extracted, Paragraph, is_finished

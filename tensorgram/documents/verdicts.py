@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tensorgram.documents.chart.band import Band, Ints, with_borders
-from tensorgram.documents.evidence.anchors import anchors
-from tensorgram.documents.evidence.matches import Matches
-from tensorgram.documents.search import Path, Search
+from tensorgram.beads.chart.band import Band, Ints, with_borders
+from tensorgram.beads.evidence.anchors import anchors
+from tensorgram.beads.evidence.matches import Matches
+from tensorgram.beads.search import Path, Search
 
 #: Of the side that pairs up better, the expected share of the letters that are rightly paired.
 _LEAST_PAIRED = 0.45

@@ -10,6 +10,7 @@ from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.estimators.batcher import Advance
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.storage import Arrays
@@ -64,6 +65,7 @@ class Applier(Protocol):
     """A model made ready, once, to decode any number of corpora."""
 
     model: Model  # with the encoder that is in use
+    encoder: Encoder | None
 
     def __init__(self, model: Model, settings: Settings, progress: Progress) -> None: ...
 

@@ -22,6 +22,7 @@ from tensorgram.estimators.em.lexicon import (
 from tensorgram.estimators.interface import BatchDecoder
 from tensorgram.estimators.model import Model, check_shapes
 from tensorgram.estimators.workspace import Workspace
+from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 
@@ -41,6 +42,8 @@ def check(model: Model) -> None:
 
 
 class Applier:
+    encoder: Encoder | None = None
+
     def __init__(self, model: Model, settings: Settings, progress: Progress) -> None:
         self.model, self._decode = model, settings.decode
         self._floor = read_constants(LexiconConstants, model.constants["lexicon"]).floor

@@ -28,7 +28,7 @@ class Applier:
         self._decode, self._progress = settings.decode, progress
         tables, self._recipe = model.tables, read_recipe(model.constants, model.tables)
         self._encoding = open_encoding(settings, self._recipe.encoder, progress)
-        self.model = model
+        self.model, self.encoder = model, self._encoding.encoder if self._encoding else None
         if self._encoding:
             self.model = replace(self._recipe, encoder=self._encoding.recipe).stored_in(model)
         self._jumps, constants = tables["jumps"], self._recipe.guide

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.documents.chart.band import Ints
-from tensorgram.documents.evidence.side import ENDINGS, Side
+from tensorgram.beads.chart.band import Ints
+from tensorgram.beads.evidence.side import ENDINGS, Side
 
 Reals = NDArray[np.float64]
 #: A bead's shape is at first less likely by so many nats for each further sentence of a side.

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.compiling.jit import kernel
-from tensorgram.documents.chart.band import Band, Ints
-from tensorgram.documents.evidence.habits import Habits, Reals, length_mismatch
-from tensorgram.documents.evidence.planes import (
+from tensorgram.beads.chart.band import Band, Ints
+from tensorgram.beads.evidence.habits import Habits, Reals, length_mismatch
+from tensorgram.beads.evidence.planes import (
     HEAD,
     HEAD_TO_TAIL,
     TAIL,
@@ -21,7 +20,8 @@ from tensorgram.documents.evidence.planes import (
     Evidence,
     Floats,
 )
-from tensorgram.documents.evidence.side import Side
+from tensorgram.beads.evidence.side import Side
+from tensorgram.compiling.jit import kernel
 
 Features = dict[str, NDArray]
 _ITEMS_AT_ONCE = 4096

@@ -9,16 +9,16 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from tensorgram.compiling.jit import kernel, streamed
-from tensorgram.documents.chart.band import Band, Ints
-from tensorgram.documents.evidence.planes import (
+from tensorgram.beads.chart.band import Band, Ints
+from tensorgram.beads.evidence.planes import (
     END_WEIGHTS,
     Evidence,
     Floats,
     Planes,
     add_sentence,
 )
-from tensorgram.documents.evidence.side import Side, compared_part
+from tensorgram.beads.evidence.side import Side, compared_part
+from tensorgram.compiling.jit import kernel, streamed
 from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.progress import Progress
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.beads.chart.band import Band, Ints
 from tensorgram.compiling.jit import inline
-from tensorgram.documents.chart.band import Band, Ints
 
 Floats = NDArray[np.float32]
 #: A token's affinities to one sentence: their sum, and that sum weighted towards either end.

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.beads.chart.band import Ints
+from tensorgram.beads.evidence.matches import Matches
 from tensorgram.compiling.jit import kernel
-from tensorgram.documents.chart.band import Ints
-from tensorgram.documents.evidence.matches import Matches
 
 _CANDIDATES_A_SENTENCE, _LEAST_CANDIDATES = 10, 100_000
 _LEAST_SHARE = 0.3  # of a word's tokens, that are linked to the one partner

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import torch
 
-from tensorgram.documents.chart.band import Band
-from tensorgram.documents.evidence import anchors, vectors
-from tensorgram.documents.evidence.lexicon import Lexicon
-from tensorgram.documents.evidence.side import Side
-from tensorgram.documents.evidence.spelling import spelling_key
+from tensorgram.beads.chart.band import Band
+from tensorgram.beads.evidence import anchors, vectors
+from tensorgram.beads.evidence.lexicon import Lexicon
+from tensorgram.beads.evidence.side import Side
+from tensorgram.beads.evidence.spelling import spelling_key
 from tensorgram.documents.loading import document_of
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.progress import SILENT
@@ -22,7 +22,7 @@ BAND = Band.around(np.arange(13).repeat(2).reshape(-1, 2), 2, BORDERS)
 
 
 def side(lines):
-    return Side([document_of("", lines, False, None)])
+    return Side([document_of("", lines, False, None).sentences])
 
 
 def log_ratio(affinities, chance, trust, offsets, i, j, run):

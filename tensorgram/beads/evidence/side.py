@@ -9,8 +9,8 @@ import numpy as np
 import regex
 from numpy.typing import NDArray
 
+from tensorgram.beads.sentence import Sentence
 from tensorgram.corpus.segmenting import has_dictionary, segmented
-from tensorgram.documents.document import Document
 
 _WITH_DICTIONARY = regex.compile(r"[\p{sc=Thai}\p{sc=Khmer}\p{sc=Lao}\p{sc=Myanmar}]{2}")
 _TOKEN = regex.compile(
@@ -59,10 +59,10 @@ class _Numbering(dict[str, list[int]]):
 class Side:
     """Sentence k has the tokens from offsets[k] to offsets[k + 1], as numbers into `words`."""
 
-    def __init__(self, documents: Sequence[Document]) -> None:
-        sentences = [sentence for document in documents for sentence in document.sentences]
+    def __init__(self, documents: Sequence[Sequence[Sentence]]) -> None:
+        sentences = [sentence for document in documents for sentence in document]
         self.texts = [sentence.text for sentence in sentences]
-        self.borders = np.cumsum([0, *(len(document.sentences) for document in documents)])
+        self.borders = np.cumsum([0, *map(len, documents)])
         self.documents = np.repeat(np.arange(len(documents)), np.diff(self.borders))
         numbering, tokens, offsets, letters = _Numbering(), array("i"), [0], []
         for text in self.texts:

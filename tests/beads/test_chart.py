@@ -6,10 +6,10 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tensorgram.beads.chart.band import Band
+from tensorgram.beads.chart.cpu import best_path, posteriors
+from tensorgram.beads.chart.definition import GAPS, inside
 from tensorgram.charts import semirings
-from tensorgram.documents.chart.band import Band
-from tensorgram.documents.chart.cpu import best_path, posteriors
-from tensorgram.documents.chart.definition import GAPS, inside
 
 SHAPES = [*GAPS, (1, 1), (1, 2), (2, 1), (2, 2), (1, 3)]
 

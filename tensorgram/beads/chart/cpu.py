@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tensorgram.beads.chart.band import Band, Ints
 from tensorgram.compiling.jit import inline, kernel
-from tensorgram.documents.chart.band import Band, Ints
 
 Weights = NDArray[np.float32]
 Chart = NDArray[np.float64]

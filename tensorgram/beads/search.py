@@ -10,21 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensorgram.documents.chart.band import Band, Ints, with_borders
-from tensorgram.documents.chart.cpu import Weights, best_path, posteriors
-from tensorgram.documents.chart.definition import GAPS
-from tensorgram.documents.evidence.anchors import anchors
-from tensorgram.documents.evidence.habits import Habits, Reals, longest_runs
-from tensorgram.documents.evidence.lexicon import Entry, Lexicon, WordLinker
-from tensorgram.documents.evidence.matches import Matches
-from tensorgram.documents.evidence.side import Side
-from tensorgram.documents.evidence.spelling import spelling_matches
-from tensorgram.documents.evidence.vectors import Vectors, sentence_products, subword_evidence
-from tensorgram.documents.features import Lattice
-from tensorgram.documents.scorer import EXTENSION, Scorer, bead_weights
+from tensorgram.beads.chart.band import Band, Ints, with_borders
+from tensorgram.beads.chart.cpu import Weights, best_path, posteriors
+from tensorgram.beads.chart.definition import GAPS
+from tensorgram.beads.evidence.anchors import anchors
+from tensorgram.beads.evidence.habits import Habits, Reals, longest_runs
+from tensorgram.beads.evidence.lexicon import Entry, Lexicon, WordLinker
+from tensorgram.beads.evidence.matches import Matches
+from tensorgram.beads.evidence.side import Side
+from tensorgram.beads.evidence.spelling import spelling_matches
+from tensorgram.beads.evidence.vectors import Vectors, sentence_products, subword_evidence
+from tensorgram.beads.features import Lattice
+from tensorgram.beads.scorer import EXTENSION, Scorer, bead_weights
 from tensorgram.progress import SILENT, Progress
 
-TURNS, TURNS_WITH_ENCODER = 4, 2
+TURNS, FEW_TURNS = 4, 2
 _RADIUS = 2  # sentences around the rough path
 #: The rough band's radius around the anchors, and its reach between two that are far apart. Each is
 #: given as its least, and as the cells that it may take beyond that.
@@ -52,9 +52,10 @@ class Search:
         sides: tuple[Side, Side],
         vectors: tuple[Vectors, Vectors] | None,
         known: Iterable[Entry],
-        link_words: WordLinker,
+        link_words: WordLinker | None,
         scorers: Mapping[str, Scorer],
     ) -> None:
+        """Without `link_words`, no lexicon is learned."""
         self.sides, self._vectors = sides, vectors
         self._link_words, self._scorers = link_words, scorers
         self.borders = np.stack([side.borders for side in sides], 1)
@@ -64,7 +65,7 @@ class Search:
         self.habits = self._guesses[0]
 
     def run(self, progress: Progress = SILENT) -> Path:
-        turns, earlier = TURNS_WITH_ENCODER if self._vectors else TURNS, None
+        turns, earlier = FEW_TURNS if self._vectors or not self._link_words else TURNS, None
         with progress.task("Aligning", turns, "turns") as advance:
             for turn in range(1, turns):
                 path = self.decode(self.fine_lattice(self.rough_path(), False))
@@ -139,6 +140,8 @@ class Search:
         )
 
     def lexicon_of(self, beads: Ints) -> Matches:
+        if self._link_words is None:
+            return self.matches["lexicon"]
         step = max(1, -(-len(beads) // _MOST_LEARNED))
         return self._lexicon.learned(beads[::step], self._link_words)
 

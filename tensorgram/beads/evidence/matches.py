@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.compiling.jit import in_ranges, kernel
-from tensorgram.documents.chart.band import Band, Ints
-from tensorgram.documents.evidence.planes import (
+from tensorgram.beads.chart.band import Band, Ints
+from tensorgram.beads.evidence.planes import (
     HEAD,
     TAIL,
     WHOLE,
@@ -18,7 +17,8 @@ from tensorgram.documents.evidence.planes import (
     add_sentence,
     end_weight,
 )
-from tensorgram.documents.evidence.side import Side
+from tensorgram.beads.evidence.side import Side
+from tensorgram.compiling.jit import in_ranges, kernel
 
 Ids = NDArray[np.int32]
 _MOST_TRUST = 0.8

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from tensorgram.documents.chart.band import Ints
-from tensorgram.documents.evidence.matches import (
+from tensorgram.beads.chart.band import Ints
+from tensorgram.beads.evidence.matches import (
     NO_LINK,
     NOT_COUNTED,
     Classes,
@@ -14,7 +14,7 @@ from tensorgram.documents.evidence.matches import (
     Table,
     table_of,
 )
-from tensorgram.documents.evidence.side import Side, tokens_of
+from tensorgram.beads.evidence.side import Side, tokens_of
 
 Links = Sequence[tuple[int, int]]
 #: Trains a word aligner on pairs of token lists, and gives each pair's links.

@@ -5,8 +5,8 @@ import re
 import numpy as np
 from anyascii import anyascii
 
-from tensorgram.documents.evidence.matches import NOT_COUNTED, Classes, Matches, table_of
-from tensorgram.documents.evidence.side import Side
+from tensorgram.beads.evidence.matches import NOT_COUNTED, Classes, Matches, table_of
+from tensorgram.beads.evidence.side import Side
 
 _SOUNDS = str.maketrans("cqzwjy", "kksvii", "h'`")
 _DOUBLED = re.compile(r"(.)\1+")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from tensorgram.beads.chart.cpu import Weights
+from tensorgram.beads.evidence.habits import Habits
+from tensorgram.beads.features import Lattice
 from tensorgram.compiling.jit import in_threads
-from tensorgram.documents.chart.cpu import Weights
-from tensorgram.documents.evidence.habits import Habits
-from tensorgram.documents.features import Lattice
 
 Scorer = dict[str, float]  # a coefficient for each feature, and the gap's EXTENSION
 EXTENSION = "extension"

@@ -1,0 +1,1 @@
+"""Pair the sentences of two texts. It knows no files, and no word aligner."""
