@@ -5,8 +5,8 @@ No open corpus has markup on both sides, so the placer is fitted to these.
 
 import random
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import accumulate
 
 from benchmarks.corpora import TuningSet
@@ -14,11 +14,15 @@ from tensorgram.alignments.formats import Link
 from tensorgram.corpus.spans import Span
 
 _FUNCTION_WORDS = 40  # the commonest words of a side, at which a marked span seldom ends
-_LENGTHS = (1, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5, 7)
+_LENGTHS = (1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 5, 6, 8, 12)
 _UNSPACED = ("ja", "zh")
-#: How often a span is the name of a button, is quoted in the target alone, is left as it is,
-#: or is left out by the translator; and how often a whole sentence is marked beside another.
-_TITLED, _QUOTED, _COPIED, _OMITTED, _JOINED = 0.3, 0.2, 0.06, 0.04, 0.05
+#: How often a span is the name of a button, and how often the target then has a capital too.
+_TITLED, _TITLED_IN_BOTH = 0.4, 0.75
+#: How often it is quoted in the target alone, is left as it is, is left out by the translator,
+#: is joined to the next word by a hyphen, or may have a function word at its edge.
+_QUOTED, _COPIED, _OMITTED, _HYPHENATED, _LOOSE = 0.2, 0.06, 0.04, 0.1, 0.3
+#: How often a target writes its nouns with capitals, and a whole sentence is marked beside another.
+_CAPITALISING, _JOINED = 0.3, 0.05
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,11 @@ class _Side:
     words: list[str]
     space: str
     common: frozenset[str]
+    hyphenated: set[int] = field(default_factory=set)  # the words that a hyphen joins to the next
+
+    def capitalise(self, places: Iterable[int]) -> None:
+        for k in places:
+            self.words[k] = self.words[k][:1].upper() + self.words[k][1:]
 
     def is_content(self, k: int) -> bool:
         word = self.words[k]
@@ -40,7 +49,10 @@ class _Side:
 
     def text(self) -> tuple[str, list[int]]:
         """Return the sentence, and where each word starts. A word that was removed is empty."""
-        spaced = [word + self.space if word else "" for word in self.words]
+        spaced = [
+            word and word + ("-" if k in self.hyphenated else self.space)
+            for k, word in enumerate(self.words)
+        ]
         return "".join(spaced).rstrip(), [0, *accumulate(map(len, spaced))]
 
 
@@ -63,15 +75,16 @@ def _dressed(source: _Side, target: _Side, links: Sequence[Link], dice: random.R
     quotes = (
         ("[", "]") if not target.space else dice.choice([('" ', ' "'), ("„ ", " “"), ("« ", " »")])
     )
-    insets = []
+    if dice.random() < _CAPITALISING:
+        target.capitalise(
+            k for k in range(len(target.words)) if target.is_content(k) and dice.random() < 0.5
+        )
+    insets, marked = [], {k for _, image in chosen for k in image}
     for own, image in chosen:
         if dice.random() < _TITLED:
-            for side, words in (
-                (source, own),
-                (target, image[:1] if dice.random() < 0.5 else image),
-            ):
-                for k in words:
-                    side.words[k] = side.words[k][:1].upper() + side.words[k][1:]
+            source.capitalise(k for k in own if k == own.start or source.is_content(k))
+            if dice.random() < _TITLED_IN_BOTH:
+                target.capitalise(image[:1] if dice.random() < 0.7 else image)
         fate, is_quoted = dice.random(), dice.random() < _QUOTED
         if fate < _COPIED + _OMITTED:
             copy = source.space.join(source.words[own.start : own.stop]) if fate < _COPIED else ""
@@ -80,6 +93,10 @@ def _dressed(source: _Side, target: _Side, links: Sequence[Link], dice: random.R
             last = max(k for k in image if target.words[k])
             target.words[image.start] = quotes[0] + target.words[image.start]
             target.words[last] += quotes[1]
+        is_followed = image.stop < len(target.words) and image.stop not in marked
+        may_join = is_followed and target.space and target.words[image[-1]] and not is_quoted
+        if may_join and target.is_content(image.stop) and dice.random() < _HYPHENATED:
+            target.hyphenated.add(image[-1])
         insets.append(len(quotes[0]) * is_quoted)
     (source_text, starts), (target_text, places) = source.text(), target.text()
     spans: list[tuple[Span, Span | None]] = []
@@ -102,24 +119,34 @@ def _chosen(
             stop += 1
         own = range(first, stop)
         is_whole = not (is_name[first] and is_name[first - 1])
-        image = _image(own, source, target, links) if is_whole else None
+        image = _image(own, source, target, links, dice.random() < _LOOSE) if is_whole else None
         if image and not taken.intersection(image):
             taken.update(image)
             yield own, image
-            first = stop + dice.randrange(1, 7)
+            first = stop + dice.randrange(5)
         else:
             first += 1
 
 
-def _image(own: range, source: _Side, target: _Side, links: Sequence[Link]) -> range | None:
-    """Return the words that translate `own` and nothing else, less function words at the edges."""
-    linked = {i for i, j in links if target.is_content(j)}
-    if not all(source.is_content(k) and k in linked for k in (own[0], own[-1])):
+def _image(
+    own: range, source: _Side, target: _Side, links: Sequence[Link], is_loose: bool
+) -> range | None:
+    """Return the words that translate `own` closely: every content word of each is linked in both.
+
+    A function word stands at their edge only if it translates one at the edge of `own`.
+    """
+    edges = {own[0], own[-1]}
+    loose = {
+        k for k in edges if is_loose and source.words[k].isalpha() and not source.is_content(k)
+    }
+    inner = [(i, j) for i, j in links if i in own and (target.is_content(j) or i in loose)]
+    content = set(filter(source.is_content, own))
+    if not content or not edges <= content | loose or not content | loose <= {i for i, _ in inner}:
         return None
-    found = [j for i, j in links if i in own and target.is_content(j)]
-    image = range(min(found), max(found) + 1)
+    image = range(min(j for _, j in inner), max(j for _, j in inner) + 1)
+    is_close = set(filter(target.is_content, image)) <= {j for _, j in inner}
     is_shared = any(j in image and i not in own and source.is_content(i) for i, j in links)
-    return None if is_shared else image
+    return image if is_close and not is_shared else None
 
 
 def _joined(earlier: Drawn, later: Drawn, spaces: Sequence[str]) -> Drawn:

@@ -116,9 +116,13 @@ def read_gold_file(path: str | Path) -> LinkFile:
     """Gold links for the first pairs of a corpus. Blank lines at the end are not pairs."""
     lines = list(LinkReader(path).gold_lines())
     if not any(line.links.sure for line in lines):
-        raise TensorgramError(f"{path} holds no sure links. Give a gold file with links like 0-1.")
+        raise no_sure_links(path)
     lengths = {k: line.lengths for k, line in enumerate(lines) if line.lengths}
     return LinkFile(path, [line.links for line in lines], lengths, lines[0].is_naacl)
+
+
+def no_sure_links(name: str | Path) -> TensorgramError:
+    return TensorgramError(f"{name} holds no sure links. Give gold with links like 0-1.")
 
 
 def _lines(path: str | Path) -> Iterator[LinkLine]:

@@ -1,14 +1,23 @@
 """Read gold links, and notice those that count from 1 or put the target first."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tensorgram.alignments.formats import NO_LINKS, Lengths, Link, LinkFile, MarkedLinks
+from tensorgram.alignments.formats import (
+    NO_LINKS,
+    Lengths,
+    Link,
+    LinkFile,
+    LinkReader,
+    MarkedLinks,
+    no_sure_links,
+)
 from tensorgram.corpus.corpus import Corpus
+from tensorgram.corpus.spooled import Spooled
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
 
@@ -141,6 +150,42 @@ def settled_gold(
     return [MarkedLinks(*map(reading.applied, pair)) for pair in file.pairs]
 
 
+class SpooledGold:
+    """A gold file that waits on disk, for text that streams past and so has no `Corpus`."""
+
+    def __init__(self, path: str, scratch: Path | None) -> None:
+        self._path, self._scratch = path, scratch
+        self._lines = Spooled(LinkReader(path).gold_lines(), scratch)
+        if not any(line.links.sure for line in self._lines):
+            raise no_sure_links(path)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def settled(
+        self, lengths: Iterable[tuple[int, int]], keys: GoldKeys, progress: Progress
+    ) -> Sequence[MarkedLinks]:
+        """Return it 0-based and with the source first, given the lengths of the first pairs."""
+        survey, count = GoldSurvey(), 0
+        for count, (line, own) in enumerate(zip(self._lines, lengths, strict=False), 1):
+            survey.add(count - 1, line.links, own if min(own) else None)
+        if count < len(self):
+            raise _too_many(self._path, len(self), count)
+        reading = survey.reading(
+            self._path, keys, progress, self._lines[0].is_naacl, has_own_lengths=False
+        )
+        return Spooled(
+            (MarkedLinks(*map(reading.applied, line.links)) for line in self._lines), self._scratch
+        )
+
+
+def _too_many(path: str | Path, gold: int, lines: int) -> TensorgramError:
+    return TensorgramError(
+        f"{path} has links for {gold:,} pairs and the corpus has {lines:,}. "
+        "Gold links must belong to the first lines of the corpus."
+    )
+
+
 def swapped(gold: Iterable[MarkedLinks]) -> list[MarkedLinks]:
     return [MarkedLinks(*map(Reading(0, True).applied, pair)) for pair in gold]
 
@@ -166,10 +211,7 @@ def _has_zero(pair: MarkedLinks) -> bool:
 
 def _lengths(gold: list[MarkedLinks], corpus: Corpus, path: str | Path) -> Lengths:
     if len(gold) > corpus.line_count:
-        raise TensorgramError(
-            f"{path} has links for {len(gold):,} pairs and the corpus has {corpus.line_count:,}. "
-            "Gold links must belong to the first lines of the corpus."
-        )
+        raise _too_many(path, len(gold), corpus.line_count)
     kept = int(np.searchsorted(corpus.lines, len(gold)))
     n, m = (side.lengths(0, kept).tolist() for side in (corpus.source, corpus.target))
     return dict(zip(corpus.lines[:kept].tolist(), zip(n, m, strict=True), strict=True))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from tensorgram.alignments.accuracy import Accuracy, LinkCounts
-from tensorgram.alignments.formats import LinkLine, LinkReader, read_links
+from tensorgram.alignments.formats import LinkLine, LinkReader, no_sure_links, read_links
 from tensorgram.alignments.given import PairLinks, all_marked_links
 from tensorgram.alignments.gold import READINGS, GoldKeys, GoldSurvey, swap_note
 from tensorgram.corpus.settings import check_gold_base
@@ -74,7 +74,7 @@ def score_with_notes(
             tally.add(reading.undone(proposed.possible), true)
         pairs += 1
     if not counts[READINGS[0]].sure:
-        raise TensorgramError(f"{gold_name} holds no sure links. Give gold with links like 0-1.")
+        raise no_sure_links(gold_name)
     reading = survey.reading(gold_name, keys, progress, is_naacl=is_naacl, has_own_lengths=True)
     found, if_swapped = (counts[each].accuracy() for each in (reading, reading.turned()))
     if note := swap_note(found.aer, if_swapped.aer, keys):

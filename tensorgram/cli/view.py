@@ -1,19 +1,17 @@
 """`tensorgram view`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
-from tensorgram.alignments.accuracy import score_links
+from tensorgram.alignments.accuracy import GoldTally, score_links
 from tensorgram.alignments.export import LINKS
-from tensorgram.alignments.formats import MarkedLinks, read_gold_file
-from tensorgram.alignments.gold import GoldKeys, settled_gold, swap_note, swapped
+from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.alignments.gold import GoldKeys, SpooledGold, swap_note
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.view_config import ViewConfig
-from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.corpus.settings import LONGEST_SENTENCE
+from tensorgram.corpus.spooled import Spooled
 from tensorgram.corpus.text import split_tokens
-from tensorgram.progress import Progress
 from tensorgram.report.view.choice import parse_choice
 from tensorgram.report.view.choosing import choose
 from tensorgram.report.view.files import read_files, with_second_links
@@ -39,10 +37,10 @@ def run(config: ViewConfig, job: Job) -> Outcome:
         path = path / LINKS if path.is_dir() else path
         rows = with_second_links(rows, str(path), job.progress)
         facts["second set"] = config.compare
-    gold: list[MarkedLinks] = []
+    gold: Sequence[MarkedLinks] = []
     scored: list[str] = []
     if config.gold:
-        rows, gold, accuracies = _with_gold(config, rows, job.progress)
+        rows, gold, accuracies = _with_gold(config, rows, job)
         facts["gold"] = config.gold
         for name, accuracy in accuracies.items():
             facts[name] += f" ({accuracy.partition(',')[0]})"
@@ -55,24 +53,23 @@ def run(config: ViewConfig, job: Job) -> Outcome:
 
 
 def _with_gold(
-    config: ViewConfig, rows: Iterator[Row], progress: Progress
-) -> tuple[Iterator[Row], list[MarkedLinks], dict[str, str]]:
+    config: ViewConfig, rows: Iterator[Row], job: Job
+) -> tuple[Iterator[Row], Sequence[MarkedLinks], dict[str, str]]:
     """The same rows, the gold as 0-based and source first, and each set's accuracy."""
-    file = read_gold_file(str(config.gold))
-    keys = GoldKeys(config.gold_base, config.gold_swapped)
-    first = list(islice(rows, len(file.pairs)))
-    corpus = corpus_from_sentences(
-        [split_tokens(row.source) for row in first],
-        [split_tokens(row.target) for row in first],
-        max_length=LONGEST_SENTENCE,
-    )
-    gold = settled_gold(file, keys, progress, corpus)
-    proposed = [row.parsed(row.links).possible for row in first]
-    accuracy = score_links(proposed, gold)
-    if note := swap_note(accuracy.aer, score_links(proposed, swapped(gold)).aer, keys):
+    keys, progress = GoldKeys(config.gold_base, config.gold_swapped), job.progress
+    file = SpooledGold(str(config.gold), job.scratch)
+    first = Spooled(islice(rows, len(file)), job.scratch)
+    lengths = ((len(split_tokens(row.source)), len(split_tokens(row.target))) for row in first)
+    gold = file.settled(lengths, keys, progress)
+    straight, crossed = GoldTally(gold), GoldTally(gold)
+    for line, row in enumerate(first):
+        straight.add(line, links := row.parsed(row.links).possible)
+        crossed.add(line, ((j, i) for i, j in links))
+    accuracy = straight.accuracy()
+    if note := swap_note(accuracy.aer, crossed.accuracy().aer, keys):
         progress.note(note)
     accuracies = {"links": str(accuracy)}
     if config.compare:
-        second = [row.parsed(row.second).possible for row in first]
+        second = (row.parsed(row.second).possible for row in first)
         accuracies["second set"] = str(score_links(second, gold))
     return chain(first, rows), gold, accuracies

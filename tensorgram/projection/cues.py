@@ -88,6 +88,8 @@ class Stretches:
         yield "share covered", covered / len(self._own)
         yield "own links", self._sum(self._own_link)
         yield "own main links", self._sum(main.max(0))
+        yield "shared links", self._sum(np.minimum(self._own_link, self._foreign_link))
+        yield "sure foreign links", self._sum(self._foreign_link**3)
         yield "foreign links", self._sum(self._foreign_link)
         yield "short words' links", self._sum(self._short_link * self._target.short_words)
         yield (

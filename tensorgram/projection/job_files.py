@@ -16,6 +16,7 @@ from tensorgram.corpus.formats.units import Unit, chosen_sides
 from tensorgram.corpus.formats.xliff import Xliff
 from tensorgram.corpus.inline.codes import HIDDEN, Code, Kind
 from tensorgram.corpus.skipping import Reason, describe
+from tensorgram.corpus.spooled import Spooled
 from tensorgram.corpus.text import CHUNK_BYTES, TextFile
 from tensorgram.errors import TensorgramError
 from tensorgram.projection.line_files import Reading
@@ -23,7 +24,6 @@ from tensorgram.projection.marks import Annotated
 from tensorgram.projection.markup import Carried, Written
 from tensorgram.projection.matching import Allowances
 from tensorgram.projection.projecting import Pairing
-from tensorgram.projection.spooled import Spooled
 from tensorgram.projection.task import Item
 
 RESULTS = {

@@ -12,6 +12,7 @@ from tensorgram.corpus.formats import sniffing
 from tensorgram.corpus.inline.codes import Role
 from tensorgram.corpus.inline.parsing import Syntax, content_of
 from tensorgram.corpus.skipping import Reason, describe, marker
+from tensorgram.corpus.spooled import Spooled
 from tensorgram.corpus.text import TextFile
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
@@ -19,7 +20,6 @@ from tensorgram.projection import conll, records
 from tensorgram.projection.marks import Annotated
 from tensorgram.projection.markup import Carried
 from tensorgram.projection.projecting import Pair, Pairing
-from tensorgram.projection.spooled import Spooled
 from tensorgram.projection.task import Item
 
 RESULTS = {"conll": "projected.conll", "markup": "projected.txt", "spans": "projected.jsonl"}
