@@ -1,10 +1,10 @@
 """Fit the weights with which `project` chooses a span, to spans drawn from the open gold.
 
 They maximise the likelihood of the true stretch among all stretches and none. The links are ours,
-once with MiniLM and once without an encoder. The dev gold is only scored.
+once with MiniLM and once without an encoder; the latter also serve as the plain links of another
+aligner, without probabilities. The dev gold is only scored.
 """
 
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -22,11 +22,12 @@ from tensorgram.corpus.preparation import Preparation, best_tokenizer
 from tensorgram.projection.candidates import WEIGHTS_FILE, Weights
 from tensorgram.projection.cues import Stretches
 from tensorgram.projection.projecting import Links, Pair, Pairing
+from tensorgram.storage import write_stored
 
 #: The pairs taken from English into each language, and from it into English.
 PAIRS = {"cs": (700, 450), "sv": (700, 450), "ja": (653, 0), "fr": (522, 0)}
 ENCODERS = ("minilm", None)
-_PENALTY = 3.0  # on the squares of the weights
+_UNITS, _EPOCHS, _BATCH, _RATE, _DECAY = 32, 8, 128, 0.03, 0.03
 
 
 class Linked(NamedTuple):
@@ -36,8 +37,8 @@ class Linked(NamedTuple):
 
 
 class Example(NamedTuple):
-    cues: dict[str, np.ndarray]  # of each stretch
-    truth: int | None  # None if the span has no image
+    stretches: Stretches
+    truth: int  # -1 if the span has no image
 
 
 def linked(text: TuningSet, reverse: bool, encoder: str | None) -> Linked:
@@ -61,49 +62,46 @@ def examples_of(text: Linked) -> Iterator[Example]:
             stretches = Stretches(grid, own, whole, pair.source, pair.target)
             bounds = np.array(pair.target.spans)
             starts, stops = bounds[stretches.first, 0], bounds[stretches.stop - 1, 1]
-            found = np.flatnonzero((starts == image[0]) & (stops == image[1])) if image else [None]
+            found = np.flatnonzero((starts == image[0]) & (stops == image[1])) if image else [-1]
             if len(found) and len(starts):
-                cues: dict[str, np.ndarray] = {}
-                for name, values in stretches.cues():
-                    cues[name] = cues.get(name, 0) + np.asarray(values, np.float32)
-                yield Example(_likeliest(cues, found[0]), None if image is None else 0)
+                yield Example(stretches, int(found[0]))
 
 
-def _likeliest(
-    cues: dict[str, np.ndarray], truth: int | None, count: int = 80
-) -> dict[str, np.ndarray]:
-    """Keep the true stretch, first, and the rivals that hold the most links of their own."""
-    rough = 2 * cues["source words covered"] - cues["foreign links"] - 0.3 * cues["words"]
-    rivals = [k for k in np.argsort(-rough, kind="stable")[:count] if k != truth]
-    kept = rivals if truth is None else [truth, *rivals]
-    return {name: values[kept] for name, values in cues.items()}
+def as_plain_links(text: Linked) -> Linked:
+    kept = (cells[probabilities > 0.5] for cells, probabilities in text.links)
+    return text._replace(links=[(cells, np.ones(len(cells))) for cells in kept])
 
 
 def fitted(examples: Sequence[Example]) -> Weights:
-    names = sorted({name for example in examples for name in example.cues})
-    width = max(len(example.cues["stretch"]) for example in examples)
-    # The last row of each example stands for no image, and its cues are zero.
-    cues = np.zeros((len(examples), width + 1, len(names)), np.float32)
-    for rows, example in zip(cues, examples, strict=True):
-        for name, values in example.cues.items():
-            rows[: len(values), names.index(name)] = values
-    table = torch.from_numpy(cues)
-    is_padding = table[..., names.index("stretch")] == 0
-    is_padding[:, -1] = False
-    truths = torch.tensor([width if each.truth is None else each.truth for each in examples])
-    weights = torch.zeros(len(names), requires_grad=True)
-    optimizer = torch.optim.LBFGS([weights], max_iter=200, line_search_fn="strong_wolfe")
-
-    def loss() -> torch.Tensor:
+    names = sorted({name for each in examples for name, _ in each.stretches.cues()})
+    tables = [torch.from_numpy(each.stretches.table(names)) for each in examples]
+    truths = torch.tensor([each.truth + 1 for each in examples])  # no image comes first
+    dice = torch.Generator().manual_seed(0)
+    shapes = (len(names),), (len(names), _UNITS), (_UNITS,)
+    parts = [(0.07 * torch.randn(shape, generator=dice)).requires_grad_() for shape in shapes]
+    direct, hidden, output = parts
+    batches = [
+        batch
+        for _ in range(_EPOCHS)
+        for batch in torch.randperm(len(examples), generator=dice).split(_BATCH)
+    ]
+    optimizer = torch.optim.AdamW(parts, weight_decay=_DECAY)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _RATE, total_steps=len(batches))
+    for batch in batches:
+        cues = torch.nn.utils.rnn.pad_sequence([tables[k] for k in batch], batch_first=True)
+        scores = cues @ direct + (cues @ hidden).relu() @ output
+        scores = scores.masked_fill(cues[..., names.index("stretch")] == 0, -torch.inf)
         optimizer.zero_grad()
-        scores = (table @ weights).masked_fill(is_padding, -torch.inf)
-        total = torch.nn.functional.cross_entropy(scores, truths, reduction="sum")
-        total = (total + _PENALTY * weights.square().sum()) / len(examples)
-        total.backward()
-        return total
+        with_none = torch.nn.functional.pad(scores, (1, 0))
+        torch.nn.functional.cross_entropy(with_none, truths[batch]).backward()
+        optimizer.step()
+        schedule.step()
+    return Weights(names, *(part.detach().numpy() for part in parts))
 
-    optimizer.step(loss)
-    return {name: round(weight, 3) for name, weight in zip(names, weights.tolist(), strict=True)}
+
+def ship(weights: Weights, path: Path) -> None:
+    tensors = {"direct": weights.direct, "hidden": weights.hidden, "output": weights.output}
+    write_stored(path, {"cues": list(weights.cues)}, tensors, durable=True)
 
 
 def f1(text: Linked, weights: Weights) -> float:
@@ -123,10 +121,12 @@ def main(data: Path, path: Path = WEIGHTS_FILE) -> None:
         parts = [(text.part(slice(forward)), False), (text.part(slice(-backward, None)), True)]
         for part, reverse in parts[: 1 + bool(backward)]:
             for encoder in ENCODERS:
-                examples += examples_of(linked(part, reverse, encoder))
+                examples += examples_of(found := linked(part, reverse, encoder))
+                if encoder is None:
+                    examples += examples_of(as_plain_links(found))
     weights = fitted(examples)
-    path.write_text(json.dumps(weights, indent=1) + "\n", encoding="utf-8")
-    print(f"Fitted {len(weights)} weights to {len(examples):,} spans.")
+    ship(weights, path)
+    print(f"Fitted the weights of {len(weights.cues)} cues to {len(examples):,} spans.")
     print_header("spans drawn from dev gold: F1", *(f"`encoder={name}`" for name in ENCODERS))
     for text in tuning_sets(data)[:3]:
         figures = (f1(linked(text, False, encoder), weights) for encoder in ENCODERS)

@@ -20,7 +20,7 @@ from tensorgram.corpus.demo import generate
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.filtering.network import FilterNetwork, shipped_network
 from tensorgram.linking.linking import read_linking, shipped_linking
-from tensorgram.projection.candidates import shipped_weights
+from tensorgram.projection.candidates import read_weights, shipped_weights
 from tensorgram.storage import read_stored
 from tests.review import memory
 
@@ -56,20 +56,21 @@ def test_a_recipe_writes_weights_like_the_shipped_ones(
     assert "sv, left out" in capsys.readouterr().out
 
 
-def test_the_placers_recipe_learns_that_a_span_holds_its_own_links(tmp_path, monkeypatch):
+def test_the_placers_recipe_writes_weights_that_place_spans(tmp_path, monkeypatch):
     small = {
         "open_sets": lambda data: [demo_set("ja", 0), demo_set("sv", 1)],
         "tuning_sets": lambda data: [demo_set("es", 2)],
         "PAIRS": {"ja": (16, 0), "sv": (16, 16)},
         "ENCODERS": (None,),
+        "_BATCH": 16,
     }
     for key, value in small.items():
         monkeypatch.setattr(fit_placer, key, value)
     monkeypatch.setattr("recipes.drawn_spans._FUNCTION_WORDS", 2)
     fit_placer.main(tmp_path, tmp_path / "placer.json")
-    weights = json.loads((tmp_path / "placer.json").read_text())
-    assert weights.keys() == shipped_weights().keys()
-    assert weights["source words covered"] > 0 > weights["foreign links"]
+    weights = read_weights(tmp_path / "placer.json")
+    assert weights.cues == shipped_weights().cues
+    assert fit_placer.f1(fit_placer.linked(demo_set("sv", 1), False, None), weights) > 50
 
 
 def test_the_weights_of_terms_and_omissions_are_fitted(tmp_path, monkeypatch):

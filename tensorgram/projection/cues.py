@@ -1,9 +1,9 @@
 """What speaks for and against each stretch of the target as the image of some source words.
 
-A stretch's score is the sum of these cues times their weights. `recipes/fit_placer.py` fits those.
+`candidates.py` makes a score of these cues, with weights that `recipes/fit_placer.py` fits.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from tensorgram.projection.sentence import Flags, Ints, Sentence
 Floats = NDArray[np.floating]
 Cues = Iterator[tuple[str, Any]]  # a name, and a value for each stretch
 _PIECE = 0.3  # the least probability of a link that makes its target a piece of a word
+_KEPT = 100
 _REACH = 8  # words past the outermost link, to which a stretch may go
 
 
 class Stretches:
-    """Those of `within` that hold a link of the source words `own`, from `first` to `stop`."""
+    """The likeliest stretches `first:stop` of `within` that hold a link of the words `own`."""
 
     def __init__(
         self, links: Floats, own: range, within: range, source: Sentence, target: Sentence
@@ -45,6 +46,24 @@ class Stretches:
         self.first: Ints = first[kept]
         self.stop: Ints = stop[kept]
         self._range = low, high
+        if len(self.first) > _KEPT:
+            best = np.sort(np.argsort(-self._rough_scores(), kind="stable")[:_KEPT])
+            self.first, self.stop = self.first[best], self.stop[best]
+
+    def _rough_scores(self) -> Floats:
+        """Return scores that only have to keep the true stretch among the best."""
+        target, first, stop = self._target, self.first, self.stop
+        links = 2 * self._covered(self._inside) - self._sum(self._foreign_link + 0.2)
+        edges = target.sentence_edges[first] * 0.5 + target.sentence_edges[stop] * 0.5
+        return links + edges + 2 * target.is_enclosed(first, stop)
+
+    def table(self, names: Sequence[str]) -> Floats:
+        """Return the cues as [stretches, names]. One that does not apply is 0."""
+        places = {name: place for place, name in enumerate(names)}
+        table = np.zeros((len(names), len(self.first)), np.float32)
+        for name, values in self.cues():
+            table[places[name]] += values
+        return table.T
 
     def _within_a_word(self) -> Flags:
         """For each edge: whether it parts two pieces of one word's translation.
@@ -58,7 +77,7 @@ class Stretches:
         return self._target.cuts & np.concatenate([[False], is_shared, [False]])
 
     def cues(self) -> Cues:
-        yield "stretch", np.ones(len(self.first))  # against having no image, which scores 0
+        yield "stretch", 1  # against having no image, which scores 0
         yield from self._of_links()
         yield from self._of_edges()
         yield from self._of_shape()
@@ -85,6 +104,8 @@ class Stretches:
         main = inside * np.where(is_piece, 1, np.minimum(letters / longest, 1))
         covered = self._covered(main)
         yield "source words covered", covered
+        yield "source words", np.log(len(self._own))
+        yield "source words' best links", inside.max(1).mean()
         yield "share covered", covered / len(self._own)
         yield "own links", self._sum(self._own_link)
         yield "own main links", self._sum(main.max(0))
@@ -102,16 +123,28 @@ class Stretches:
         """Each edge has a word inside and perhaps one outside, and so has the source's."""
         source, target, own = self._source, self._target, self._own
         loose = np.maximum(1 - self._own_link - self._foreign_link, 0) * ~target.signs
+        of_words = {
+            "own link": np.sqrt(self._own_link),
+            "foreign link": self._foreign_link,
+            "short word's link": self._short_link,
+            "short word": target.short_words,
+            "capital": target.capitals,
+            "sign": target.signs,
+            "letters": np.log(target.letters),
+        }
         for side, edge, inner, outer, word, neighbour in (
             ("start", self.first, self.first, self.first - 1, own.start, own.start - 1),
             ("end", self.stop, self.stop - 1, self.stop, own.stop - 1, own.stop),
         ):
             has_outer = (outer >= 0) & (outer < len(loose))
             outer = outer.clip(0, len(loose) - 1)
-            yield f"{side}: own link", np.sqrt(self._own_link[inner])
-            yield f"{side}: foreign link", self._foreign_link[inner]
+            for name, values in of_words.items():
+                yield f"{side}: {name}", values[inner]
+                yield f"{side}: {name} outside", has_outer * values[outer]
+            yield f"{side}: no space", target.touches[edge]
+            yield f"{side}: short source word", source.short_words[word]
+            yield f"{side}: source capital", source.capitals[word]
             yield f"{side}: link of the source's {side}", self._links[word, inner]
-            yield f"{side}: own link outside", has_outer * np.sqrt(self._own_link[outer])
             if 0 <= neighbour < len(source.spans):
                 yield "neighbours linked", has_outer * self._links[neighbour, outer]
             else:
@@ -119,7 +152,6 @@ class Stretches:
             yield "cut", target.cuts[edge]
             yield "cut from an unlinked word", target.cuts[edge] * loose[outer]
             yield "cut from an own word", target.cuts[edge] * np.sqrt(self._own_link[outer])
-            yield "sign outside", has_outer & target.signs[outer]
             yield "sign on one side only", target.signs[inner] != source.signs[word]
             yield (
                 f"{side}: short word for a long one",

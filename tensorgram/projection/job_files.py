@@ -50,6 +50,8 @@ class JobFile:
         self._data = self._stored if self._encoding == "utf-8" else text.encode()
         data = self._data if b"\n" in self._data else self._data.replace(b"\r", b"\n")
         self._kind = sniffing.structured_format(data[:CHUNK_BYTES])
+        if not data.strip():
+            raise TensorgramError(f"{file.name} is empty. Export it again.")
         if self._kind not in RESULTS:
             raise TensorgramError(
                 f"{file.name} is not XLIFF, TMX or PO. Give other text as `source` and `target`."

@@ -70,7 +70,8 @@ class Sentence:
 
     @cached_property
     def small_letters(self) -> Flags:
-        return np.array([word[0].islower() for word in self.words], bool)
+        """Hiragana count too, since they write the grammar around words in other scripts."""
+        return np.array([word[0].islower() or "ぁ" <= word[0] <= "ゖ" for word in self.words], bool)
 
     @cached_property
     def signs(self) -> Flags:
