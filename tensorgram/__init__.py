@@ -1,7 +1,7 @@
 """Word alignment with stochastic bracketing transduction grammars.
 
-The names in `__all__` and `tensorgram.transducers` are the public interface. The other submodules
-are internal.
+The public interface is what this package, `tensorgram.transducers` and `tensorgram.translation`
+list in `__all__`. The other submodules are internal.
 """
 
 import importlib as _importlib
@@ -82,17 +82,18 @@ _EXPORTS = {
     "terms.extracting": ("Term",),
     "terms.interface": ("extract_terms",),
 }
+_PACKAGES = ("transducers", "translation")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if not _typing.TYPE_CHECKING:  # a type checker goes by the imports above, and so finds typos
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
-        if name == "transducers":
-            return _importlib.import_module("tensorgram.transducers")
+        if name in _PACKAGES:
+            return _importlib.import_module(f"tensorgram.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'tensorgram' has no attribute {name!r}")
         return getattr(_importlib.import_module(f"tensorgram.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
-        return [*__all__, "transducers", *(name for name in globals() if name.startswith("__"))]
+        return [*__all__, *_PACKAGES, *(name for name in globals() if name.startswith("__"))]

@@ -42,10 +42,9 @@ def read_tensors(path: Path) -> Arrays:
     try:
         with path.open("rb") as file:  # first, so that a lack of permission is reported as such
             arrays = safetensors.numpy.load_file(path)
-            if _CHECKSUM in arrays:
-                is_whole = np.array_equal(arrays.pop(_CHECKSUM), _checksum(arrays))
-            else:  # older models and checkpoints have a checksum only in the file's name
-                is_whole = path.name.endswith(_ending(file.read()))
+            is_whole = np.array_equal(arrays.pop(_CHECKSUM, []), _checksum(arrays))
+            # What an older release wrote has a true checksum only in the file's name.
+            is_whole = is_whole or path.name.endswith(_ending(file.read()))
     except FileNotFoundError as error:
         raise Damaged("its tensor file is missing") from error
     except (safetensors.SafetensorError, TypeError) as error:

@@ -206,7 +206,7 @@ def test_the_package_lists_what_it_has():
     exported = {name: getattr(tensorgram, name) for name in tensorgram.__all__}
     assert typed == {f"tensorgram.{tensorgram._HOMES[name]}.{name}" for name in exported}
     public = {name for name in dir(tensorgram) if not name.startswith("_")}
-    assert public == {*exported, "transducers"} and tensorgram.transducers.LTG
+    assert public == {*exported, "transducers", "translation"} and tensorgram.transducers.LTG
     assert Path(tensorgram.__file__).with_name("py.typed").is_file()
 
 

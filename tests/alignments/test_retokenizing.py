@@ -1,7 +1,8 @@
-import random
 from itertools import pairwise
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tensorgram.alignments.retokenizing import retokenized
 
@@ -40,9 +41,10 @@ def spelled(links):
 
 
 @pytest.mark.parametrize("scheme", ["sentencepiece", "bpe", "wordpiece"])
-def test_subwords_take_their_words_links_and_give_them_back(scheme):
-    dice, rows = random.Random(0), []
-    for _ in range(300):
+@given(dice=st.randoms(use_true_random=False), lines=st.integers(1, 20))
+def test_subwords_take_their_words_links_and_give_them_back(scheme, dice, lines):
+    rows = []
+    for _ in range(lines):
         words = [dice.choices(WORDS, k=dice.randint(1, 5)) for _ in range(2)]
         links = {
             tuple(dice.randrange(len(side)) for side in words) for _ in range(dice.randint(0, 5))
@@ -60,9 +62,14 @@ def test_subwords_take_their_words_links_and_give_them_back(scheme):
     assert carried(expected, (source, target), old) == (links, {})
 
 
-def test_the_same_tokens_change_nothing():
-    dice, tokens = random.Random(1), [*WORDS, "▁", "##", "@@", "<0xE3>", "[UNK]", "▁a@@", "\xa0"]
-    sides = [[dice.choices(tokens, k=dice.randint(1, 6)) for _ in range(500)] for _ in range(2)]
+MARKS = ["▁", "##", "@@", "<0xE3>", "[UNK]", "▁a@@", "\xa0"]
+LINES = st.lists(st.sampled_from([*WORDS, *MARKS]), min_size=1, max_size=6)
+
+
+@settings(max_examples=100)
+@given(st.lists(st.tuples(LINES, LINES), min_size=1), st.randoms(use_true_random=False))
+def test_the_same_tokens_change_nothing(pairs, dice):
+    sides = list(zip(*pairs, strict=True))
     links = [
         spelled((dice.randrange(len(s)), dice.randrange(len(t))) for _ in range(4))
         for s, t in zip(*sides, strict=True)

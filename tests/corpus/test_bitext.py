@@ -7,6 +7,8 @@ import zipfile
 from xml.sax.saxutils import escape
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tensorgram.corpus import text
 from tensorgram.corpus.formats import workbook as workbooks
@@ -336,8 +338,11 @@ def test_stray_quotes_and_bad_rows_shift_nothing(load, pairs_of, mark):
     ]
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_arbitrary_cells_survive_each_writer(load, pairs_of, seed):
+@pytest.mark.parametrize("writer", range(4))
+@settings(max_examples=5)
+@given(seed=st.integers(0, 2**32))
+def test_arbitrary_cells_survive_each_writer(load, pairs_of, writer, seed):
+    """The cells are drawn evenly, since a dialect can be told only from a varied sample."""
     generator = random.Random(seed)
 
     def sentence():
@@ -351,7 +356,7 @@ def test_arbitrary_cells_survive_each_writer(load, pairs_of, seed):
         table(pairs, "\t"),
         "".join(f"{f} ||| {e}\n" for f, e in pairs),
         tmx([{"fr": escape(f), "en": escape(e)} for f, e in pairs]),
-    ][seed % 4]
+    ][writer]
     assert pairs_of(load(content)) == pairs
 
 

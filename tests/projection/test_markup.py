@@ -11,6 +11,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tensorgram import TensorgramError
 from tensorgram.corpus.inline.placeholders import Placeholders
@@ -71,7 +73,8 @@ def parents(markup):
     return {child.get("id"): parent.get("id") for parent in root.iter() for child in parent}
 
 
-@pytest.mark.parametrize("seed", range(150))
+@settings(max_examples=150)
+@given(st.integers(0, 2**32))
 def test_the_result_is_well_formed_has_every_tag_once_and_keeps_the_target(seed):
     dice = random.Random(seed)
     source, target = random_markup(dice, iter(range(999))), random_text(dice, 14)
@@ -133,7 +136,7 @@ def test_a_tag_without_evidence_ends_its_parent_and_is_reported():
     ]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@given(st.integers(0, 2**32))
 def test_siblings_get_the_best_of_all_ways_to_share_the_target(seed):
     source = {"text": "aa bb cc dd ee", "spans": [[0, 2], [3, 8], [9, 11]]}
     pair = pair_of(source, "uu vv ww xx yy zz", "spans")
