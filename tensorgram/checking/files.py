@@ -13,12 +13,13 @@ from tensorgram.checking.interface import Checked
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.raw_pairs import RawPair
 from tensorgram.corpus.spans import Span, spans_of_tokens, token_spans
-from tensorgram.corpus.text import normalise
+from tensorgram.report.page import shortened
 from tensorgram.report.view.choice import MOST_PAIRS
 from tensorgram.report.view.page import view_page
 from tensorgram.report.view.rows import LinkLine, Row, ShownFinding, Written
 
 _SHORT_TEXT = 2000  # pairs
+_LONGEST_QUOTE = 100  # characters; the sentence shows the rest
 COLUMNS = [item.name for item in fields(Finding)]
 
 
@@ -92,5 +93,11 @@ def _shown(finding: Finding, spans: list[Sequence[Span]]) -> ShownFinding:
     first, stop = (own[0], own[-1] + 1) if own else (0, 0)
     confidence = round(finding.confidence, 3)
     return ShownFinding(
-        finding.kind, confidence, side, first, stop, normalise(finding.text), " ".join(notes)
+        finding.kind,
+        confidence,
+        side,
+        first,
+        stop,
+        shortened(finding.text, _LONGEST_QUOTE),
+        " ".join(notes),
     )

@@ -1,5 +1,6 @@
 """Check that the glossary's terms are translated as it asks, and that none is forbidden."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
@@ -23,7 +24,7 @@ _SURE = 0.95
 _ELSEWHERE = 0.7
 #: Of a forbidden word in a pair without its source term, where it may be right for another.
 _OTHER_SENSE = 0.4
-_LINKED = 0.5
+_LINKED, _ENOUGH_PAIRS = 0.5, 200
 _SLACK = 2  # other words that may stand among those of a translation
 Phrase = tuple[str, ...]
 Stretch = tuple[int, int]  # of positions
@@ -184,7 +185,13 @@ class Terminology:
         if any(stretch[0] <= partner < stretch[1] for partner in partners[0][own].tolist()):
             return False
         is_near = (partners[1][theirs] >= use.start - 1) & (partners[1][theirs] <= use.stop)
-        return bool(not is_near.any() and best[1][theirs].max() > _LINKED)
+        if is_near.any() or best[1][theirs].max() <= _LINKED:
+            return False
+        # A short text's links are weak, so there the other words must be a term's too.
+        partner = partners[1][theirs][best[1][theirs].argmax()]
+        before = bisect_right(self._starts, partner) - 1
+        is_a_terms = before >= 0 and partner < self._uses[before].stop
+        return bool(is_a_terms or len(self._text.corpus) >= _ENOUGH_PAIRS)
 
     def _forbidden_uses(self) -> Iterator[tuple[int, int | None, Fault]]:
         target, inflections = self._text.target, self._text.inflections[1]

@@ -13,7 +13,7 @@ _WORD = regex.compile(r"[\p{L}\p{M}'-]+\.?")
 _OF_CODE = frozenset("/\\_=@{}<>#$%|")
 _CAPITAL = 0.25  # the weight of a capitalised word, which may be part of a name
 _EVEN_ODDS = 2.5  # the weight of a stretch whose confidence is a half
-_WHOLE_COPY = 4  # multiplies the weight where the whole pair is a copy
+_WHOLE_COPY = 3  # multiplies the weight where the whole pair is a copy
 
 
 def copied_stretches(text: LinkedText, threshold: float) -> list[tuple[int, int, float]]:
@@ -45,7 +45,9 @@ def copied_stretches(text: LinkedText, threshold: float) -> list[tuple[int, int,
     results = []
     for k in np.flatnonzero((most > 1e-6) & (_confidence(most) >= threshold)).tolist():
         words = starts[k] + np.flatnonzero(counts[starts[k] : stops[k]])
-        weight = weights[words] @ _by_case(text, words)
+        # A whole pair that is a copy may be a title, whose capitals mark no names.
+        is_known = (uses[words] > copies[words]) & (scales[k] > 1)
+        weight = weights[words] @ np.where(is_known, 1, _by_case(text, words))
         results.append((int(words[0]), int(words[-1]) + 1, float(_confidence(weight * scales[k]))))
     return results
 

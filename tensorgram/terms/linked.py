@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from tensorgram.corpus.corpus import Corpus
+from tensorgram.corpus.raw_pairs import pairs_of_sentences
 from tensorgram.corpus.spans import tokens_of
 from tensorgram.terms.inflections import Inflections
 from tensorgram.terms.lexis import Lexis, folded
@@ -27,6 +28,9 @@ class LinkedText:
         return [Surface(self.corpus, k, side) for k, side in enumerate(self.sides)]
 
     def phrase(self, side: int, term: str) -> tuple[str, ...]:
-        """A term's words, cut and folded like the side's."""
-        tokens = tokens_of(" ".join(term.split()), self.corpus.preparation.tokenisers[side])
+        """A term's words, without any codes, and cut and folded like the side's."""
+        [pair] = pairs_of_sentences([(term, "")])
+        tokens = tokens_of(
+            " ".join(pair.prose(0).split()), self.corpus.preparation.tokenisers[side]
+        )
         return tuple(map(folded, tokens))

@@ -46,6 +46,8 @@ CASES = {
     ('<img alt="x"/> Move %s in %d.', '<img alt="y" /> Bewege %2$d in %1$s.'): [],
     ("Open {folder} in www.x.org/printer.", "Öffne {folder} in www.x.org/printer."): [],
     ("Open {name}.", "Öffne {Name}."): [("tag", "source", "{name}"), ("tag", "target", "{Name}")],
+    ("Move Today", "Move Today"): [("untranslated", "target", "Move Today")],
+    ("tfoot", "tfoot"): [],
     ("Move slowly again today.", "Move slowly again today."): [
         ("untranslated", "target", "Move slowly again today")
     ],
@@ -92,6 +94,12 @@ def test_a_lower_threshold_only_adds_findings(findings):
     more = check_pairs([*CASES, *pairs()], glossary=GLOSSARY, languages="en-de", threshold=0)
     assert [finding for finding in more if finding.confidence >= 0.5] == findings
     assert len(more) > len(pairs()) and all(0 < finding.confidence <= 1 for finding in more)
+
+
+def test_two_pairs_without_spaces_are_enough_for_a_glossary():
+    text = ["Open the file.", "Save the file."], ["ファイルを開きます。", "書類を保存します。"]
+    [finding] = check_pairs(*text, glossary={"<b>file</b>": "ファイル"}, languages="en-ja")
+    assert (finding.line, finding.text) == (2, "file")
 
 
 def test_a_pair_without_links_is_still_checked_for_numbers():
