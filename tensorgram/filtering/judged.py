@@ -11,6 +11,7 @@ from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
 
 MOST_JUDGED = 20_000
+_HEADER_ROWS = 20  # at most
 _VERDICTS = {"good": True, "bad": False}
 _REMEDY = "Give a source, a target, and good or bad in each row."
 
@@ -44,7 +45,11 @@ def _of_triple(triple: Any, place: int) -> JudgedPair:
 def _table(path: str) -> list[list[str]]:
     """The cells of TSV, CSV, `|||` lines or JSON Lines, whose keys become a header."""
     # Rows without a verdict do not count, as in a rejected.tsv of which only a part was judged.
-    lines = [line.encode() for line in read_lines(path, composed=False) if line.strip()]
+    lines = [
+        line.encode()
+        for line in read_lines(path, composed=False)
+        if line.strip() and not line.startswith("```")
+    ]
     if lines and lines[0].lower().lstrip(b'"').startswith(b"sep="):
         del lines[0]
     if lines and lines[0].lstrip().startswith(b'{"'):
@@ -67,12 +72,14 @@ def _of_table(table: list[list[str]], name: str) -> list[JudgedPair]:
     if width < 3 or not any(counts):
         raise TensorgramError(f"{name} lacks two sides and a column of verdicts. {_REMEDY}")
     verdicts = [cell.strip().lower() for cell in columns.pop(counts.index(max(counts)))]
-    headings = [column[0].strip().lower() for column in columns]
-    if "source" in headings and "target" in headings:
-        sides = [headings.index("source"), headings.index("target")]
-    else:
-        sides = sorted(sorted(range(len(columns)), key=lambda k: -_variety(columns[k]))[:2])
-    for row, verdict in enumerate(verdicts[1:], 2):  # the first row may be a header
+    # The rows above the first verdict are a title and a header, or were not judged.
+    first = next(row for row, verdict in enumerate(verdicts) if verdict in _VERDICTS)
+    sides = sorted(sorted(range(len(columns)), key=lambda k: -_variety(columns[k][first:]))[:2])
+    for row in range(min(first, _HEADER_ROWS)):
+        headings = [column[row].strip().lower() for column in columns]
+        if "source" in headings and "target" in headings:
+            sides = [headings.index("source"), headings.index("target")]
+    for row, verdict in enumerate(verdicts[first:], first + 1):
         if verdict and verdict not in _VERDICTS:
             raise TensorgramError(
                 f"Row {row:,} of {name} has the verdict {verdict[:40]!r}. {_REMEDY}"

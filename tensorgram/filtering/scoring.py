@@ -32,6 +32,7 @@ REASONS = (*FAULTS, "duplicate")
 DUPLICATE = 1 << REASONS.index("duplicate")
 DECIMALS = 6  # of a score, so that the threshold means the same for the numbers in the file
 _LIKELY_FAULT = 0.4  # of the likeliest fault's probability
+_SURPLUS = 0.15  # the log ratio of lengths from which a pair can be partial
 _PAIRS_AT_ONCE = 1 << 13
 
 
@@ -156,6 +157,10 @@ def _faults(logs: NDArray[np.float32], cues: Cues) -> NDArray[np.uint8]:
     logs = logs.copy()
     logs[either("unmatched_numbers") == 0, place("numbers differ")] = -np.inf
     logs[~is_copy & (either("copied_letters") < 0.5), place("copy")] = -np.inf
+    # Where each side has something that the other lacks, neither is a part of the other.
+    is_even = either("more_characters") < _SURPLUS
+    unequal = np.logaddexp(logs[:, place("misaligned")], logs[:, place("partial")])
+    logs[is_even, place("misaligned")], logs[is_even, place("partial")] = unequal[is_even], -np.inf
     named = logs >= logs.max(1, keepdims=True) + np.log(_LIKELY_FAULT)
     named[:, place("copy")] |= cues.pair["exact_copy"].astype(bool)
     named[:, place("not text")] |= np.minimum(cues.source["letters"], cues.target["letters"]) == 0

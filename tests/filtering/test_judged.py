@@ -11,7 +11,7 @@ from tensorgram.filtering.refitting import area_under_roc, corrected, refit
     [
         "un chat, noir\ta cat\tgood\nun chien\tthe end\tbad\n",
         'verdict,French,English\r\nGood,"un chat, noir",a cat\r\n BAD ,un chien,the end\r\n',
-        "id;fr;en;ok\n1;un chat, noir;a cat;good\n2;un chien;the end;bad\n\n",
+        "My verdicts;;;\nid;fr;en;ok\n1;un chat, noir;a cat;good\n2;un chien;the end;bad\n\n",
         "un chat, noir ||| a cat ||| good\nun chien ||| the end ||| bad\n",
         '{"target": "a cat", "source": "un chat, noir", "label": "good"}\n'
         '{"source": "un chien", "target": "the end", "label": "bad"}\n',
