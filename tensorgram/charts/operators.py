@@ -255,6 +255,8 @@ def reaches(
     It counts derivations and does not weigh them, since a probability can round to zero. With a
     bonus for marked rules that exceeds the log of any count, log Z reaches the bonus just if so.
     """
+    if not marked.any():
+        return marked.new_zeros(len(marked))
     chart, rules, lengths = _opened(weights, grid, options)
     allowed = rules.without_padding(lengths.to(weights.device)).flatten() > -torch.inf
     found = (marked & allowed).any(1)
