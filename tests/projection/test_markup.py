@@ -262,8 +262,9 @@ def test_deep_nesting():
         ("<b><i>a</b></i>", "do not nest"),
         ("{n, plural, one {a}", "ICU message is not complete"),
         ("<b>" * 20_000 + "</b>" * 20_000, "over 4,096 tags"),
+        ("<!--" * 20_000, "over 4,096 tags"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_tags_that_do_not_nest_are_refused(source, message):
     with pytest.raises(TensorgramError, match=message):

@@ -30,7 +30,7 @@ class Segment:
         self.runs: list[Run] = []  # only where the file is to be written again
 
     def add(self, text: str, run: Run | None = None) -> None:
-        if text and not self.is_oversized:
+        if text and self.size <= LONGEST_LINE:
             if run:
                 self.runs.append(run._replace(first=self.size))
             self._parts.append(text)

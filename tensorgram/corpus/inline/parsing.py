@@ -77,6 +77,9 @@ class _Search:
 
     def find_all(self, syntax: Syntax) -> None:
         self._add(self._known)
+        # Each search costs a bounded look ahead from every such sign.
+        if sum(map(self._written.count, "<{[*_`")) > 4 * MOST_CODES:
+            raise ValueError(_TOO_MANY)
         self._add(syntax.placeholders.own_in(self.rest))
         if syntax.markdown:
             spans = self._add(markdown.code_spans_in(self.rest))

@@ -35,7 +35,8 @@ _NAME = r"[\w:][\w:.-]*"
 _ATTRIBUTES = r"""(?:[\s/](?:"[^"]{0,9999}"|'[^']{0,9999}'|[^<>"'])*)?"""
 _TAG = re.compile(
     rf"<!\[CDATA\[(?P<data>.{{0,9999}}?)\]\]>|<!--.{{0,9999}}?-->|<\?[^<>]*\?>|<![A-Za-z][^<>]*>"
-    rf"|<(?P<program>(?i:script|style)){_ATTRIBUTES}(?<!/)>.{{0,99999}}?</(?i:script|style)\s*>"
+    rf"|<(?P<program>(?i:script|style)){_ATTRIBUTES}(?<!/)>"
+    r"(?:(?!<(?i:script|style)\b).){0,99999}?</(?i:script|style)\s*>"
     rf"|</(?P<closed>{_NAME})\s*>|<(?P<name>{_NAME}){_ATTRIBUTES}>",
     re.DOTALL,
 )
