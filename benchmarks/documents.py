@@ -61,7 +61,7 @@ def accuracy(data: Path) -> None:
 
 def raw(data: Path) -> None:
     """The two sides' paragraphs end at different places."""
-    print_header("NTREX, with a seventh cut out", "pairs", "right, %", "lines that are covered, %")
+    print_header("NTREX, with a seventh cut out", "pairs", "right, %", "text in right pairs, %")
     count = len(ntrex_lines(data, "eng"))
     kept = [*range(2 * count // 7), *range(3 * count // 7, count)]
     source = raw_text(data, "eng", range(count), seed=0)

@@ -16,8 +16,10 @@ from tensorgram.documents.splitting import Splitter
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import Progress
 
-#: Controls, and what XML or UTF-8 cannot hold. Each becomes a space.
-_BLANKED = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]")
+#: A terminal's colour codes, controls, and what XML or UTF-8 cannot hold. All become spaces.
+_BLANKED = re.compile(
+    r"\x1b\[[0-9;]{0,20}m|[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]"
+)
 _SPACES = re.compile("  +")
 _ODD_SPACES = re.compile("[\xa0\u2000-\u200a\u202f]")  # which a PDF does not keep
 _LONGEST_HEADING = 80  # characters, of one that is known only by standing alone without a stop
@@ -38,7 +40,9 @@ def document_of(name: str, texts: Sequence[str], split: bool, language: str | No
 def _document(name: str, extracted: Extracted, split: bool, language: str | None) -> Document:
     paragraphs = extracted.paragraphs
     check_count(name, len(paragraphs), MOST_SENTENCES, "sentences")
-    texts = [_BLANKED.sub(" ", paragraph.text) for paragraph in paragraphs]
+    texts = [
+        _BLANKED.sub(lambda match: " " * len(match[0]), paragraph.text) for paragraph in paragraphs
+    ]
     if not any(map(str.strip, texts)):
         raise TensorgramError(f"{name} holds no text. Give a document that does.")
     if not split:

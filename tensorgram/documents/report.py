@@ -6,7 +6,7 @@ from itertools import groupby
 from tensorgram.alignments.drawing import text
 from tensorgram.documents.beads import Bead, DocumentPair
 from tensorgram.documents.pairing import SkippedFile
-from tensorgram.report.page import figures, page, section, shortened, table
+from tensorgram.report.page import figures, page, section, shortened, table, tiles
 
 _DOUBTFUL = 0.8
 _MOST_DRAWN, _MOST_SHOWN, _MOST_LISTED, _LONGEST_TEXT = 60, 200, 2000, 600
@@ -28,9 +28,7 @@ def report_page(
     }
     if f1 is not None:
         facts["Strict F1"] = f"{f1:.3f}"
-    parts = [
-        f"<dl>{''.join(f'<div><dt>{k}</dt><dd>{v}</dd></div>' for k, v in facts.items())}</dl>"
-    ]
+    parts = [tiles(facts)]
     if warnings := [(pair.name, line) for pair in documents for line in pair.warnings]:
         parts.append(
             _listed("Warnings", "Look at these documents first.", ("Document", "Warning"), warnings)

@@ -38,14 +38,16 @@ class Splitter:
         """Each sentence's start and end, and whether it is a mere phrase. They cover the text."""
         from icu4py.breakers import SentenceBreaker
 
-        cuts = [0]
+        cuts, has_word, earlier = [0], False, 0
         for cut in accumulate(map(len, SentenceBreaker(text, "und"))):
+            has_word, earlier = has_word or _HAS_WORD.search(text[earlier:cut]) is not None, cut
             if cut < len(text) and not text[cut - 1].isspace():
                 cut -= (
                     len(found[0]) if (found := _OPENING.search(text, max(cut - 3, 0), cut)) else 0
                 )
-            if cut < len(text) and self._ends_sentence(text, cuts[-1], cut):
+            if cut < len(text) and has_word and self._ends_sentence(text, cuts[-1], cut):
                 cuts.append(cut)
+                has_word = False
         if len(cuts) > 1 and not _HAS_WORD.search(text, cuts[-1]):
             cuts.pop()
         for start, end in pairwise([*cuts, len(text)]):
@@ -55,8 +57,6 @@ class Splitter:
                 yield start, end, False
 
     def _ends_sentence(self, text: str, start: int, cut: int) -> bool:
-        if not _HAS_WORD.search(text, start, cut):
-            return False
         match = _BEFORE_STOP.search(text[max(start, cut - 20) : cut])
         if not match:
             return True

@@ -28,7 +28,7 @@ _TEMPERATURE = 0.1
 _TRUST = 0.7
 _SAMPLE = 768  # subwords of the other side, on which a subword's chance affinity is measured
 _SHARED_MEAN = 100  # a document's mean vector counts that of all documents as so many subwords
-_ENCODED_AT_ONCE, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 128, 6, 64  # sentences
+_ENCODED_AT_ONCE, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 64, 6, 64  # sentences
 
 
 class Vectors:
