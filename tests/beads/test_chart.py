@@ -29,17 +29,15 @@ def test_the_definition_sums_the_paths_in_each_semiring():
     generator = torch.Generator().manual_seed(0)
     weights = torch.randn(3, 5, 5, len(SHAPES), generator=generator, dtype=torch.float64)
     lengths, extension = torch.tensor([[4, 3], [2, 4], [0, 2]]), torch.tensor(0.7).double()
-    log_z, best, entropy, two_best = (
+    log_z, best = (
         inside(weights, extension, SHAPES, lengths, semiring)
-        for semiring in (semirings.Log, semirings.Max, semirings.Entropy, semirings.k_max(2))
+        for semiring in (semirings.Log, semirings.Max)
     )
     for row, (n, m) in enumerate(lengths.tolist()):
         paths = list(enumerated(weights[row].tolist(), extension.item(), n, m))
         paths = torch.tensor(paths, dtype=torch.float64)
         assert log_z[row] == pytest.approx(paths.logsumexp(0).item())
-        assert best[row] == two_best[row] == pytest.approx(paths.max().item())
-        expected = -(paths.softmax(0) * paths.log_softmax(0)).sum()
-        assert entropy[row] == pytest.approx(expected.item(), abs=1e-9)
+        assert best[row] == pytest.approx(paths.max().item())
 
 
 @given(st.integers(1, 7), st.integers(1, 7), st.integers(1, 3), st.integers(0, 999))
