@@ -17,6 +17,7 @@ from tensorgram.aligning.run import Run
 from tensorgram.aligning.running import ready_model
 from tensorgram.aligning.text import Languages, Text, text_of
 from tensorgram.alignments.block import AlignedBlock
+from tensorgram.alignments.copies import with_low_scores_for_copies
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.corpus import Corpus
@@ -186,7 +187,8 @@ def cues_of(
             "themselves and many will be kept. Leave out `model`."
         )
     reader = CueReader(run.corpus, known, model is None, bool(run.settings.encoder))
-    return distinct, run, cues_by_block(distinct, reader, run.blocks(LEAST_PROBABILITY))
+    blocks = (with_low_scores_for_copies(b, run.corpus) for b in run.blocks(LEAST_PROBABILITY))
+    return distinct, run, cues_by_block(distinct, reader, blocks)
 
 
 def _was_trained_on(model: Model, corpus: Corpus) -> bool:

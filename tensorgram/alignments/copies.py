@@ -1,7 +1,8 @@
 """What every run does with the untranslated copies that `corpus/copies.py` finds.
 
-Their words match perfectly, so they would get the highest scores of all. They get low ones instead,
-and a pair whose sides are the same gets its only right links.
+A pair whose sides are the same gets its only right links. A copy's words match perfectly, so it
+gets the highest score of all, unless an encoder or the filter is to judge whether it is a
+translation.
 """
 
 from dataclasses import replace
@@ -15,13 +16,17 @@ from tensorgram.corpus.corpus import Corpus
 _HIGHEST_SCORE = -10
 
 
-def with_copies_treated(block: AlignedBlock, corpus: Corpus) -> AlignedBlock:
+def with_low_scores_for_copies(block: AlignedBlock, corpus: Corpus) -> AlignedBlock:
+    is_copy = corpus.copies[block.first : block.first + len(block)] != Copy.NONE
+    lowered = block.scores.clip(max=_HIGHEST_SCORE)
+    return replace(block, scores=np.where(is_copy, lowered, block.scores))
+
+
+def with_copies_treated(block: AlignedBlock, corpus: Corpus, lower_scores: bool) -> AlignedBlock:
+    if lower_scores:
+        block = with_low_scores_for_copies(block, corpus)
     stop = block.first + len(block)
-    kinds = corpus.copies[block.first : stop]
-    block = replace(
-        block, scores=np.where(kinds, block.scores.clip(max=_HIGHEST_SCORE), block.scores)
-    )
-    copied, counts = kinds == Copy.EXACT, np.diff(block.offsets)
+    copied, counts = corpus.copies[block.first : stop] == Copy.EXACT, np.diff(block.offsets)
     if not copied.any():
         return block
     wanted = np.where(copied, corpus.source.lengths(block.first, stop), counts)

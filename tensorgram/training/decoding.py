@@ -80,7 +80,7 @@ class Decoder:
                 pairs, links = (np.concatenate(list(work.ranks.collect(f))) for f in found)
                 if work.ranks.index == 0 and shard.first < self.written:
                     block = _in_input_order(shard.first, self.written, pairs, links)
-                    yield with_copies_treated(block, work.corpus)
+                    yield with_copies_treated(block, work.corpus, bool(self.settings.encoder))
         work.ranks.add_up(log_z)
         return {"log_likelihood": float(log_z), "seconds": working_time() - start}
 

@@ -120,7 +120,7 @@ def test_a_model_without_an_encoder_takes_one_and_a_pretrained_one_is_saved(tiny
     [
         ({"encoder": "minilm", "estimator": "em"}, "has no scorer"),
         ({"layer": 3}, "needs an encoder"),
-        ({"encoder": "minilm", "layer": 0}, "encoder.layer=0 is not valid"),
+        ({"encoder": "minilm", "layer": 0}, "`layer=0` is not valid"),
         ({"encoder": True}, "Choose from none, minilm"),
     ],
 )
