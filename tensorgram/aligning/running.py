@@ -15,6 +15,8 @@ from tensorgram.progress import SILENT, Progress
 from tensorgram.projection.projecting import LEAST_PROBABILITY, Links, links_by_line
 from tensorgram.settings import Options, Settings
 
+_TOO_FEW_TO_LEARN_FROM = 200  # pairs
+
 
 def ready_model(model: Any, options: Options, progress: Progress = SILENT) -> ReadyModel:
     """Return the model of a folder or of an `Aligner`, with these options applied."""
@@ -48,4 +50,9 @@ def likely_links(text: Text, model: Any, options: Options, context: Context) -> 
     except NothingToLearn as error:
         assert error.corpus is not None
         corpus, blocks = error.corpus, iter(())
+    if model is None and not options.get("encoder") and len(corpus) < _TOO_FEW_TO_LEARN_FROM:
+        context.progress.note(
+            "The links are learned from very few pairs, so many will be wrong. "
+            "Add `encoder='minilm'` or `model`."
+        )
     return links_by_line(corpus, blocks)
