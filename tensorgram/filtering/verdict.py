@@ -202,6 +202,8 @@ def _confirmed(
     gap = max(float(np.quantile(rest, 0.6)) - low, 0)
     slope = 2 * gap / (inside.var() + 0.3 * gap**2 + 1e-6)
     evidence = np.clip(slope * (scores[near] - low - gap / 3), -1.5, 1.5)
+    if shift:
+        evidence /= 2  # the lengths then say more, and related neighbours still score well
     if shift or is_chance:
         evidence += _log_odds(lengths.fit(near))
     if shift:
