@@ -177,7 +177,8 @@ def matching(folder: Path, patterns: Iterable[str]) -> Iterator[Path]:
         if os.path.lexists(folder / pattern):
             yield folder / pattern
         elif any(sign in pattern for sign in "*?["):
-            yield from folder.glob(pattern)
+            with suppress(FileNotFoundError):  # another rank may be removing the folder
+                yield from folder.glob(pattern)
 
 
 def remove_working_files(folder: Path, patterns: Iterable[str]) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tensorgram.cli.commands import COMMANDS
-from tensorgram.ledger import LEDGER
+from tensorgram.ledger import LEDGER, remove_working_files
 from tests.planting import check_nothing_is_lost
 
 ROOT = Path(__file__).parents[2]
@@ -107,6 +107,20 @@ def test_an_edited_result_is_the_users_and_a_copied_one_is_not(cli, refusal):
     assert not Path("copy/alignments.jsonl").exists()
     Path("run/alignments.txt").write_text(Path("run/alignments.txt").read_text()[::-1])
     assert "has changed since" in refusal(*TRAIN, "hydra.run.dir=run")
+
+
+def test_another_rank_may_remove_the_checkpoint_first(monkeypatch):
+    Path("checkpoint").mkdir()
+    scandir = os.scandir
+
+    def too_late(path):
+        os.rmdir("checkpoint")
+        return scandir(path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "scandir", too_late)
+        remove_working_files(Path("checkpoint"), ["rank*.json"])
+    assert not Path("checkpoint").exists()
 
 
 def test_a_ledger_reaches_nothing_outside_its_folder(cli):
