@@ -12,8 +12,8 @@ from recipes.filter_corpora import CRAWL, judged_crawl, read_ntrex
 from tensorgram.aligning.context import Context
 from tensorgram.aligning.running import run_on
 from tensorgram.aligning.text import text_of
+from tensorgram.alignments.verdict import Verdict, verdict_on
 from tensorgram.corpus.text import read_lines
-from tensorgram.filtering.verdict import Verdict, verdict_on
 
 SLIPS = 2  # in each corpus, one at a time
 

@@ -19,9 +19,9 @@ from benchmarks.processes import data_folder
 from recipes.filter_corpora import GOOD, LabelledCorpus, Pair, fitting_corpora
 from tensorgram.aligning.applying import ReadyModel
 from tensorgram.aligning.context import Context
-from tensorgram.aligning.filtering import cues_of
 from tensorgram.aligning.text import text_of
 from tensorgram.filtering.cues import Cues
+from tensorgram.filtering.interface import cues_of
 from tensorgram.filtering.languages import OF_KNOWN_LANGUAGES
 from tensorgram.filtering.network import KINDS, WEIGHTS, FilterNetwork
 

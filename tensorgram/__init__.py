@@ -10,7 +10,6 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from tensorgram.aligner import Aligner as Aligner
     from tensorgram.aligner import DictionaryEntry as DictionaryEntry
-    from tensorgram.aligning.filtering import filter_pairs as filter_pairs
     from tensorgram.aligning.projecting import ProjectedFile as ProjectedFile
     from tensorgram.aligning.projecting import project_file as project_file
     from tensorgram.alignments.alignment import Alignment as Alignment
@@ -26,6 +25,7 @@ if _typing.TYPE_CHECKING:
     from tensorgram.alignments.shortlist import ShortlistEntry as ShortlistEntry
     from tensorgram.alignments.shortlist import shortlist as shortlist
     from tensorgram.alignments.symmetrizing import symmetrize as symmetrize
+    from tensorgram.alignments.verdict import Verdict as Verdict
     from tensorgram.charts.distributions import SBITG as SBITG
     from tensorgram.charts.distributions import SBLTG as SBLTG
     from tensorgram.charts.masks import links_to_mask as links_to_mask
@@ -41,10 +41,10 @@ if _typing.TYPE_CHECKING:
     from tensorgram.documents.interface import align_documents as align_documents
     from tensorgram.documents.results import AlignedDocuments as AlignedDocuments
     from tensorgram.errors import TensorgramError as TensorgramError
+    from tensorgram.filtering.interface import filter_pairs as filter_pairs
     from tensorgram.filtering.refitting import JudgedFit as JudgedFit
     from tensorgram.filtering.result import Filtered as Filtered
     from tensorgram.filtering.result import FilteredPair as FilteredPair
-    from tensorgram.filtering.verdict import Verdict as Verdict
     from tensorgram.projection.marks import ProjectedSpan as ProjectedSpan
     from tensorgram.projection.marks import Projection as Projection
     from tensorgram.terms.extracting import Term as Term
@@ -55,7 +55,6 @@ __version__ = "0.1.0"
 #: Each name is imported on its first use, so that the command line starts without torch.
 _EXPORTS = {
     "aligner": ("Aligner", "DictionaryEntry"),
-    "aligning.filtering": ("filter_pairs",),
     "aligning.projecting": ("ProjectedFile", "project_file"),
     "alignments.alignment": ("Alignment",),
     "alignments.carrying": ("Retokenized", "retokenize"),
@@ -64,6 +63,7 @@ _EXPORTS = {
     "alignments.scoring": ("Score", "score"),
     "alignments.shortlist": ("ShortlistEntry", "shortlist"),
     "alignments.symmetrizing": ("symmetrize",),
+    "alignments.verdict": ("Verdict",),
     "charts.distributions": ("SBITG", "SBLTG"),
     "charts.masks": ("links_to_mask", "mask_to_links"),
     "checking.findings": ("Finding",),
@@ -75,9 +75,9 @@ _EXPORTS = {
     "documents.interface": ("align_documents",),
     "documents.results": ("AlignedDocuments",),
     "errors": ("TensorgramError",),
+    "filtering.interface": ("filter_pairs",),
     "filtering.refitting": ("JudgedFit",),
     "filtering.result": ("Filtered", "FilteredPair"),
-    "filtering.verdict": ("Verdict",),
     "projection.marks": ("ProjectedSpan", "Projection"),
     "terms.extracting": ("Term",),
     "terms.interface": ("extract_terms",),

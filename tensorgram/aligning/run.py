@@ -12,9 +12,9 @@ from tensorgram.aligning.text import Text
 from tensorgram.alignments.alignment import Alignment, alignments_of
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.alignments.verdict import Verdict, verdict_on
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.estimators.model import Model
-from tensorgram.filtering.verdict import Verdict, verdict_on
 from tensorgram.linking.refitting import Refit
 from tensorgram.settings import Settings
 from tensorgram.training.checkpoint import History

@@ -1,9 +1,9 @@
 """`tensorgram filter`."""
 
-from tensorgram.aligning.filtering import FILES, KEPT, REJECTED, REPORT, SCORES, filter_text
 from tensorgram.cli.filter_config import FilterConfig
 from tensorgram.cli.job import Job, Outcome
-from tensorgram.report.filtering import summary
+from tensorgram.filtering.interface import FILES, KEPT, REJECTED, REPORT, SCORES, filter_text
+from tensorgram.filtering.report import summary
 
 
 def writes(config: FilterConfig) -> list[str]:

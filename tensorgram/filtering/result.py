@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.alignments.tables import spreadsheet_cell
+from tensorgram.alignments.verdict import Verdict
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.filtering.refitting import JudgedFit
 from tensorgram.filtering.scoring import DECIMALS, REASONS, written
-from tensorgram.filtering.verdict import Verdict
 
 _LINES_AT_ONCE = 1 << 14
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.alignments.tables import Entry
+from tensorgram.alignments.verdict import Verdict
 from tensorgram.corpus.corpus import Corpus
-from tensorgram.filtering.verdict import Verdict
 from tensorgram.report.grid import LONGEST_SENTENCE, Example, grids
 from tensorgram.report.page import figures, headline, page, section, shortened, table, tiles
 from tensorgram.report.plot import line_plot

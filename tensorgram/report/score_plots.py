@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.alignments.drawing import text
-from tensorgram.filtering.verdict import Verdict
+from tensorgram.alignments.verdict import Verdict
 from tensorgram.report.plot import round_ticks
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 760, 70, 720, 10, 150

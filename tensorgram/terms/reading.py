@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from tensorgram.aligning.context import Context
-from tensorgram.aligning.learning import NothingToLearn
 from tensorgram.aligning.running import ready_model, run_on
 from tensorgram.aligning.text import Text, text_of
 from tensorgram.alignments.block import AlignedBlock
@@ -96,13 +95,8 @@ class RawText:
         text = replace(self._text, sentences=prose)
         # Only the scorer's probabilities are wanted, so no chart need choose among them.
         options = self._options if self._model else {**self._options, "decode": "threshold"}
-        try:
-            run = run_on(text, self._model, options, self._context)
-        except NothingToLearn as error:
-            assert error.corpus is not None
-            return Linked(error.corpus, iter(()), False)
-        blocks = run.blocks(LEAST_PROBABILITY) if len(run.corpus) else iter(())
-        return Linked(run.corpus, blocks, bool(run.settings.encoder))
+        run = run_on(text, self._model, options, self._context)
+        return Linked(run.corpus, run.blocks(LEAST_PROBABILITY), bool(run.settings.encoder))
 
     def skipped(self, corpus: Corpus) -> list[Skipped]:
         """The pairs that got no links. Where the file's reader knows why, it has the last word."""

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from tensorgram import Aligner
+from tensorgram.alignments.verdict import verdict_on
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.corpus.text import read_lines
-from tensorgram.filtering.verdict import verdict_on
 
 
 def verdict(source, target, **options):

@@ -11,9 +11,9 @@ import pytest
 
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.alignments.verdict import Verdict
 from tensorgram.charts.tree import Tree
 from tensorgram.corpus.load import corpus_from_sentences
-from tensorgram.filtering.verdict import Verdict
 from tensorgram.report.grid import Example
 from tensorgram.report.plot import line_plot
 from tensorgram.report.run import run_page

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from tensorgram.aligning.context import Context, progress_of
-from tensorgram.aligning.learning import NothingToLearn, train_on
 from tensorgram.aligning.run import Run
-from tensorgram.aligning.running import ready_model
+from tensorgram.aligning.running import EmptyRun, ready_model, run_on
 from tensorgram.aligning.text import Languages, Text, text_of
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.copies import with_low_scores_for_copies
 from tensorgram.alignments.formats import MarkedLinks
+from tensorgram.alignments.verdict import verdict_on
 from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.formats.keeping import keep_pairs
@@ -31,12 +31,11 @@ from tensorgram.filtering.choosing import Choice
 from tensorgram.filtering.cues import LEAST_PROBABILITY, CueReader, Cues
 from tensorgram.filtering.judged import JudgedPair, judged_pairs
 from tensorgram.filtering.network import shipped_network
+from tensorgram.filtering.report import filter_page
 from tensorgram.filtering.result import Filtered, write_kept_lines, write_rejected, write_scores
 from tensorgram.filtering.scoring import Distinct, cues_by_block, score_lines
-from tensorgram.filtering.verdict import verdict_on
 from tensorgram.filtering.words import Known
 from tensorgram.progress import Progress
-from tensorgram.report.filtering import filter_page
 from tensorgram.settings import Options, Settings
 from tensorgram.staging import staged_files
 
@@ -160,27 +159,24 @@ def cues_of(
     ):
         text = replace(text, data=replace(text.data, tokenize=True))
     own = _DistinctText(**{**vars(text), "keeps_lines": True}, judged=judged)
-    try:
-        if model is None:
-            # The cues need no parse, so the chart is left out.
-            run = train_on(own, Settings(decode="threshold").updated(options), context)
-        else:
-            ready = ready_model(model, options, context.progress)
-            if ready.model.settings.estimator != "guided":
-                raise TensorgramError(
-                    "The filter needs a link scorer, and a model of `estimator='em'` has none. "
-                    "Leave out `model`, or train one with `estimator='guided'`."
-                )
-            run = ready.run(own, context)
-    except NothingToLearn:
-        return own.found[0], None, iter(())
-    (distinct,), tables = own.found, run.model.tables
+    if model is None:
+        options = {**options, "decode": "threshold"}  # the cues need no parse
+    else:
+        model = ready_model(model, options, context.progress)
+        if model.model.settings.estimator != "guided":
+            raise TensorgramError(
+                "The filter needs a link scorer, and a model of `estimator='em'` has none. "
+                "Leave out `model`, or train one with `estimator='guided'`."
+            )
+    run = run_on(own, model, options, context)
+    (distinct,) = own.found
+    if isinstance(run, EmptyRun):
+        return distinct, None, iter(())
+    tables = run.model.tables
     known = [
         Known(run.model.source_words, tables["source_frequency"]),
         Known(run.model.target_words, tables["target_frequency"]),
     ]
-    if not len(run.corpus):
-        return distinct, None, iter(())
     if model is not None and _was_trained_on(run.model, run.corpus):
         context.progress.warn(
             "The model seems to have been trained on this very text, so bad pairs vouch for "
