@@ -155,7 +155,10 @@ def streamed(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Res
 
 
 def ahead_of_time(results: Iterator[Result]) -> Iterator[Result]:
-    """Yield `results`, making the next in a thread while the caller works. A None ends them."""
+    """Yield `results`, making the next in a thread while the caller works. None is no result."""
+    if thread_count() == 1:
+        yield from results
+        return
     context = copy_context()
 
     def make() -> Result | None:
@@ -163,9 +166,9 @@ def ahead_of_time(results: Iterator[Result]) -> Iterator[Result]:
 
     with ThreadPoolExecutor(1) as maker:
         coming = maker.submit(make)
-        while (result := coming.result()) is not None:
+        while (made := [coming.result()])[0] is not None:
             coming = maker.submit(make)
-            yield result
+            yield made.pop()  # keeps no reference, so that the caller can free it
 
 
 def in_ranges(work: Callable[[int, int], Result], count: int, step: int = 1) -> list[Result]:

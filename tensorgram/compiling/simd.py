@@ -10,7 +10,8 @@ pointers only to arrays that Python passed to the kernel.
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,6 +53,13 @@ def scratch(size: int, dtype: DTypeLike) -> NDArray[Any]:
     width = np.dtype(dtype).itemsize
     raw = np.empty(size + LANES + 64 // width, dtype)
     return raw[-raw.ctypes.data % 64 // width :][: size + LANES]
+
+
+def scratches(sizes: Sequence[int], dtype: DTypeLike) -> list[NDArray[Any]]:
+    """Several arrays as `scratch` gives them, for the price of one."""
+    ends = list(accumulate((size // LANES + 2) * LANES for size in sizes))
+    whole = scratch(ends[-1], dtype)
+    return [whole[start:stop] for start, stop in pairwise([0, *ends])]
 
 
 @intrinsic
@@ -279,17 +287,38 @@ def lane_max(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def count_above(_: Any, lanes: Any, bound: Any) -> Any:
-    """How many lanes exceed the bound."""
+def lanes_above(_: Any, lanes: Any, bound: Any) -> Any:
+    """A bit for each lane that exceeds the bound."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         is_float = isinstance(lanes.dtype, types.Float)
         compare = builder.fcmp_ordered if is_float else builder.icmp_signed
+        if not (is_float or lanes.dtype.signed):
+            compare = builder.icmp_unsigned
         above = compare(">", args[0], _as_lanes(context, builder, args[1], bound, lanes))
-        mask = builder.bitcast(above, ir.IntType(LANES))
-        return builder.ctpop(builder.zext(mask, ir.IntType(64)))
+        return builder.zext(builder.bitcast(above, ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(lanes, bound), build
+
+
+@inline
+def first_lanes(count: int) -> int:
+    """A bit for each of the first `count` lanes."""
+    return (1 << min(count, LANES)) - 1
+
+
+@inline
+def positive_lanes(values: Pointer, index: int, stop: int, size: int) -> int:
+    """A bit for each positive element of the vector at `index` that lies before `stop`.
+
+    Nothing is read past the array's `size`.
+    """
+    if index + LANES <= size:
+        return lanes_above(load(values, index), 0) & first_lanes(stop - index)
+    found = 0
+    for place in range(index, stop):
+        found |= (values[place] > 0) << (place - index)
+    return found
 
 
 @intrinsic
@@ -316,6 +345,20 @@ def find(integers: Pointer, value: int) -> int:
 @intrinsic
 def count_bits(_: Any, value: Any) -> Any:
     return types.int64(types.int64), lambda c, builder, s, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_bit(_: Any, value: Any) -> Any:
+    """The place of the lowest set bit of a value that is not zero."""
+    return types.int64(types.int64), lambda c, b, s, args: b.cttz(args[0], cgutils.true_bit)
+
+
+@intrinsic
+def highest_bit(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(ir.IntType(64)(63), builder.ctlz(args[0], cgutils.true_bit))
+
+    return types.int64(types.int64), build
 
 
 @intrinsic

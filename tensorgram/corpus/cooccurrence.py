@@ -1,7 +1,7 @@
 """The entries of a sparse lexicon: the word pairs that meet in some sentence pair.
 
 An entry's key is `source word << 32 | target word`, and its number is its place among the sorted
-keys. Both kernels go through a shard one source word at a time, with a plain array over the
+keys. The kernels go through a shard one source word at a time, with a plain array over the
 target words in place of a hash table.
 """
 
@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.compiling import simd
-from tensorgram.compiling.jit import in_threads, kernel, thread_count
+from tensorgram.compiling.jit import in_threads, inline, kernel, thread_count
 from tensorgram.corpus.batches import Shard
 from tensorgram.errors import TensorgramError
 
 Keys = NDArray[np.int64]
 LOW = (1 << 32) - 1
 MAX_ENTRIES = (1 << 31) - 1
+_MASK_BITS = 63
+_AHEAD = 12  # rows between asking for their memory and using it
 
 
 class Occurrences(NamedTuple):
@@ -87,28 +89,42 @@ def _merged(a: Keys, b: Keys) -> Keys:
 
 
 def shard_entries(shard: Shard, number_cells: bool) -> tuple[Keys, NDArray[np.int32]]:
-    """The shard's own keys, and if wanted each cell's place among them."""
+    """Return the shard's own keys, and if wanted each cell's place among them.
+
+    With the cells, the keys are sorted only by source word. One sweep on one thread then gives
+    both, and a word's new entries lie in the order in which its sentences are aligned.
+    """
+    if not number_cells:
+        return shard_keys(shard), np.empty(0, np.int32)
+    found, cells = _occurrences(shard), np.empty(shard.cell_count, np.int32)
+    return _keys_as_met(shard, found, (0, len(found.first) - 1), cells), cells
+
+
+def shard_keys(shard: Shard) -> Keys:
+    """Return the shard's own keys, sorted."""
     found = _occurrences(shard)
-    keys = shard_keys(shard, found)
-    return keys, shard_cells(shard, keys, found) if number_cells else np.empty(0, np.int32)
-
-
-def shard_keys(shard: Shard, known: Occurrences | None = None) -> Keys:
-    found = known or _occurrences(shard)
-    target_words = len(shard.own.corpus.target.words)
+    found.rows[:, 0] = 0  # nobody wants the cells, so all rows share one place
 
     def work(words: tuple[int, int]) -> Keys:
-        rows = found.rows[found.first[words[0]] : found.first[words[1]]]
-        room = np.empty(rows[:, 2].sum() + 1, np.int64)  # only the pages that get used are real
-        return np.sort(room[: _list_keys(found, *words, np.full(target_words, -1, np.int32), room)])
+        row = np.empty(shard.own.shape[2], np.int32)
+        return np.sort(_keys_as_met(shard, found, words, row))
 
     return np.concatenate(in_threads(work, _word_ranges(found)))
 
 
-def shard_cells(shard: Shard, keys: Keys, known: Occurrences | None = None) -> NDArray[np.int32]:
+def _keys_as_met(
+    shard: Shard, found: Occurrences, words: tuple[int, int], cells: NDArray[np.int32]
+) -> Keys:
+    rows = found.rows[found.first[words[0]] : found.first[words[1]]]
+    keys = np.empty(rows[:, 2].sum() + 1, np.int64)  # only the pages that get used are real
+    entry_of = np.full(len(shard.own.corpus.target.words), -1, np.int32)
+    keys.resize(_list_keys(found, *words, entry_of, keys, cells), refcheck=False)
+    return keys
+
+
+def shard_cells(shard: Shard, keys: Keys) -> NDArray[np.int32]:
     """The entry of each of the shard's cells. `keys` must hold them all."""
-    found = known or _occurrences(shard)
-    cells = np.empty(shard.cell_count, np.int32)
+    found, cells = _occurrences(shard), np.empty(shard.cell_count, np.int32)
     target_words = len(shard.own.corpus.target.words)
     in_threads(
         lambda words: _number_cells(found, *words, keys, np.empty(target_words, np.int32), cells),
@@ -161,20 +177,45 @@ def _group_by_word(
             rows[row, 1], rows[row, 2] = target_starts[pair], lengths[pair, 1]
 
 
+@inline
+def _prefetch_row(at: Occurrences, row: int, cells: simd.Pointer) -> None:
+    for place in (0, at.rows[3 * row + 2] - 1):
+        simd.prefetch(cells, at.rows[3 * row] + place)
+        simd.prefetch(at.target, at.rows[3 * row + 1] + place)
+
+
 @kernel
 def _list_keys(
-    found: Occurrences, start: int, stop: int, last_seen_array: NDArray[np.int32], room: Keys
+    found: Occurrences,
+    start: int,
+    stop: int,
+    entry_array: NDArray[np.int32],
+    key_array: Keys,
+    cell_array: NDArray[np.int32],
 ) -> int:
-    at, last_seen, keys = simd.pointer(found), simd.pointer(last_seen_array), simd.pointer(room)
-    count = 0
+    """A target word is new to a source word if its latest entry is older than that word's first."""
+    at, entry_of = simd.pointer(found), simd.pointer(entry_array)
+    keys, cells = simd.pointer(key_array), simd.pointer(cell_array)
+    count, last_row = 0, len(found.rows) - 1
     for word in range(start, stop):
+        first_entry = count
         for row in range(at.first[word], at.first[word + 1]):
+            _prefetch_row(at, min(row + _AHEAD, last_row), cells)
             sentence = simd.offset(at.target, at.rows[3 * row + 1])
-            for j in range(at.rows[3 * row + 2]):
-                other = sentence[j]
-                keys[count] = word << 32 | other
-                count += last_seen[other] != word
-                last_seen[other] = word
+            numbered = simd.offset(cells, at.rows[3 * row])
+            length = at.rows[3 * row + 2]
+            for first in range(0, length, _MASK_BITS):
+                # Marking the new ones first spares the others an unpredictable branch.
+                new = 0
+                for j in range(min(first + _MASK_BITS, length) - 1, first - 1, -1):
+                    numbered[j] = entry = entry_of[sentence[j]]
+                    new = new << 1 | (entry < first_entry)
+                while new:
+                    j, new = first + simd.lowest_bit(new), new & new - 1
+                    if entry_of[sentence[j]] < first_entry:  # the sentence may repeat it
+                        keys[count], entry_of[sentence[j]] = word << 32 | sentence[j], count
+                        count += 1
+                    numbered[j] = entry_of[sentence[j]]
     return count
 
 
@@ -197,6 +238,7 @@ def _number_cells(
             entry_of[keys[entry] & LOW] = entry
             entry += 1
         for row in range(at.first[word], at.first[word + 1]):
+            _prefetch_row(at, min(row + _AHEAD, len(found.rows) - 1), cells)
             sentence = simd.offset(at.target, at.rows[3 * row + 1])
             for j in range(at.rows[3 * row + 2]):
                 cells[at.rows[3 * row] + j] = entry_of[sentence[j]]

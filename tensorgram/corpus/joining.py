@@ -44,12 +44,14 @@ def sample(corpus: Corpus, pairs: int) -> Corpus:
     chosen = np.unique(np.linspace(0, len(corpus) - 1, pairs).astype(np.int64))
 
     def sampled(side: Side) -> Side:
-        tokens = []
+        tokens, lengths = [], []
         for some in np.array_split(chosen, 64):  # reading one pair maps its neighbours too
-            bounds = zip(side.offsets[some].tolist(), side.offsets[some + 1].tolist(), strict=True)
-            tokens += [np.array(side.tokens[start:stop]) for start, stop in bounds]
+            starts, stops = np.asarray(side.offsets[some]), np.asarray(side.offsets[some + 1])
+            lengths.append(own := stops - starts)
+            places = np.arange(own.sum()) + np.repeat(stops - np.cumsum(own), own)
+            tokens.append(np.asarray(side.tokens)[places])
             corpus.release()
-        return Side(side.words, np.concatenate(tokens), np.cumsum([0, *map(len, tokens)]))
+        return Side(side.words, np.concatenate(tokens), np.cumsum(np.concatenate([[0], *lengths])))
 
     return Corpus(sampled(corpus.source), sampled(corpus.target), corpus.lines[chosen], [])
 

@@ -31,7 +31,7 @@ def _token_inputs(side: str, own: str, other: str, i: int, j: int) -> list[str]:
     return [f"{side}.{name}" for name in names]
 
 
-#: What the kernel can describe, in the order in which it does.
+#: What the kernel can describe.
 INPUTS = (
     *(_at(plane, *step) for plane in ("forward", "reverse") for step in _AROUND),
     *(_at("forward+reverse", *step) for step in _STRAIGHT_ON),
@@ -42,15 +42,17 @@ INPUTS = (
     *(f"{side}.{name}" for side in ("source", "target") for name in FEATURES[1:]),
     *(_at("forward+reverse", *step) for step in _FAR),
 )
-_SOURCE, _TARGET, _WORDS = (
-    INPUTS.index(name) for name in ("source.commonness", "target.commonness", "source.log_count")
-)
-_COUNT, _FAR_CELLS = len(INPUTS), len(INPUTS) - len(_FAR)
-_AT_ONCE = 64  # cells described before they are scored; their inputs stay in the first cache
+#: The hidden layer's rows: a cell's own inputs, then each token's, then the biases. A token's part
+#: of the sum is the same in all its cells, and so is found once.
+_ROWS = sorted(INPUTS, key=lambda name: name.startswith("source.") + 2 * name.startswith("target."))
+_OF_TOKEN = sum(name.startswith("source.") for name in INPUTS)
+_OF_CELL = len(INPUTS) - 2 * _OF_TOKEN
+_AT_ONCE = 96  # cells described before they are scored; their inputs stay in the first cache
+_GROUP = 6  # cells that share each load of weights, which would otherwise be the bottleneck
 
 
 class Twin(NamedTuple):
-    hidden: NDArray[np.float32]  # [INPUTS + 1, units]: weights, then biases
+    hidden: NDArray[np.float32]  # [_ROWS + 1, units]
     output: NDArray[np.float32]  # [units + 1]
     least: NDArray[np.float32]  # both posteriors of a cell, and of a neighbour
 
@@ -61,10 +63,10 @@ def twin_of(scorer: LinkScorer) -> Twin | None:
         return None
     weights = {name: part.numpy() for name, part in scorer.state_dict().items()}
     scaled, units = weights["hidden.weight"] / weights["spread"], scorer.hidden.out_features
-    width = units + -units % (2 * LANES)
-    hidden = simd.scratch((_COUNT + 1) * width, np.float32)[:-LANES].reshape(-1, width)
+    width = units + -units % LANES
+    hidden = simd.scratch((len(_ROWS) + 1) * width, np.float32)[:-LANES].reshape(-1, width)
     hidden[:] = 0
-    np.add.at(hidden[:, :units], [INPUTS.index(name) for name in scorer.inputs], scaled.T)
+    np.add.at(hidden[:, :units], [_ROWS.index(name) for name in scorer.inputs], scaled.T)
     hidden[-1, :units] = weights["hidden.bias"] - scaled @ weights["centre"]
     output = np.zeros(hidden.shape[1] + 1, np.float32)
     output[:units], output[-1:] = weights["output.weight"][0], weights["output.bias"]
@@ -79,8 +81,9 @@ def link_probabilities(twin: Twin, evidence: BlockEvidence) -> Tensor:
     _, n, m = evidence.shape
     probabilities = np.zeros(evidence.shape, np.float32)
     tokens = np.empty((2, max(n, m) + 2, _TOKEN), np.float32)
-    inputs = np.zeros(max(_AT_ONCE * (_COUNT + 1), m + LANES), np.float32)
-    scratch = tokens, np.empty(n * m + 1, np.int32), inputs
+    sums = np.zeros((2, max(n, m), twin.hidden.shape[1]), np.float32)
+    inputs = np.zeros(_AT_ONCE * (_OF_CELL + 1), np.float32)
+    scratch = tokens, sums, np.zeros(n * m + _GROUP, np.int32), inputs
     _score(twin, evidence.block, evidence.tokens, evidence.lengths.numpy(), *scratch, probabilities)
     return torch.from_numpy(probabilities)
 
@@ -91,7 +94,6 @@ def _list_cells(
     reverse: Pointer,
     shape: tuple[int, int, int],
     least: Pointer,
-    margins: Pointer,
     cells: Pointer,
 ) -> int:
     """Each cell that is considered, as its row << 16 | its column. Other planes follow these."""
@@ -102,10 +104,11 @@ def _list_cells(
             for step in (-down, -1, 1, down):
                 beside = maximum(beside, load(forward, at + step) + load(reverse, at + step))
             own = load(forward, at) + load(reverse, at)
-            store(margins, j, maximum(own - least[0], beside - least[1]))
-        for j in range(m):
-            cells[count] = i << 16 | j
-            count += margins[j] > 0
+            margins = maximum(own - least[0], beside - least[1])
+            wanted = simd.lanes_above(margins, 0.0) & simd.first_lanes(m - j)
+            while wanted:
+                cells[count] = i << 16 | j + simd.lowest_bit(wanted)
+                count, wanted = count + 1, wanted & wanted - 1
     return count
 
 
@@ -164,89 +167,98 @@ def _describe_cell(cell: Pointer, size: int, down: int, out: Pointer) -> None:
         out[18 + place] = forward[step] + reverse[step]
     for place in range(len(_FAR)):
         step = _FAR[place][0] * down + _FAR[place][1]
-        out[_FAR_CELLS + place] = forward[step] + reverse[step]
+        out[_OF_CELL - len(_FAR) + place] = forward[step] + reverse[step]
     out[22], out[23] = forward[0] * reverse[0], cell[SPELLING * size]
     for plane in range(4):  # the posteriors, then the word probabilities
         out[24 + plane] = _rough_log(cell[plane * size] + (1e-3 if plane < 2 else 1e-4))
 
 
 @inline
-def _describe_token(token: Pointer, out: Pointer, word: Pointer) -> None:
-    for feature in range(1 + _SUMS):
-        out[feature] = token[feature]
-    for feature in range(2):  # commonness and agreed links, of either neighbour
-        out[4 + feature], out[6 + feature] = token[feature - _TOKEN], token[feature + _TOKEN]
-    for feature in range(_TOKEN - _SUMS - 1):
-        word[feature] = token[1 + _SUMS + feature]
-
-
-@inline
-def _four_logits(
-    inputs: Pointer, hidden: Pointer, output: Pointer, units: int, logits: Pointer
+def _weigh_token(
+    token: Pointer, weights: Pointer, units: int, inputs: Pointer, sums: Pointer
 ) -> None:
-    """Four cells and two vectors of units share their loads, which would be the bottleneck."""
-    zero = simd.splat(hidden, 0.0)
-    for cell in range(4):
-        logits[cell] = output[units]
-    for unit in range(0, units, 2 * LANES):
-        biases = offset(hidden, _COUNT * units + unit)
-        a = b = c = d = load(biases, 0), load(biases, LANES)
-        for place in range(_COUNT):
-            row = offset(hidden, place * units + unit)
-            weights = load(row, 0), load(row, LANES)
-            a = _plus(a, weights, inputs[place])
-            b = _plus(b, weights, inputs[_COUNT + place])
-            c = _plus(c, weights, inputs[2 * _COUNT + place])
-            d = _plus(d, weights, inputs[3 * _COUNT + place])
-        for cell, (low, high) in enumerate((a, b, c, d)):
-            lanes = maximum(low, zero) * load(output, unit)
-            lanes = fma(maximum(high, zero), load(output, unit + LANES), lanes)
-            logits[cell] += simd.lane_sum(lanes)
+    """Write the token's part of each hidden unit's sum."""
+    for feature in range(1 + _SUMS):
+        inputs[feature] = token[feature]
+    for feature in range(2):  # commonness and agreed links, of either neighbour
+        inputs[4 + feature], inputs[6 + feature] = token[feature - _TOKEN], token[feature + _TOKEN]
+    for feature in range(_TOKEN - _SUMS - 1):
+        inputs[8 + feature] = token[1 + _SUMS + feature]
+    for unit in range(0, units, LANES):
+        store(sums, unit, simd.weighted_rows(inputs, 1, offset(weights, unit), units, _OF_TOKEN))
 
 
 @inline
-def _plus(sums: tuple[Lanes, Lanes], weights: tuple[Lanes, Lanes], value: float) -> tuple:
-    return fma(weights[0], value, sums[0]), fma(weights[1], value, sums[1])
+def _token_sums(sums: tuple[Pointer, Pointer], cell: int, units: int, unit: int) -> Lanes:
+    return load(sums[0], (cell >> 16) * units + unit) + load(
+        sums[1], (cell & 0xFFFF) * units + unit
+    )
+
+
+@inline
+def _group_logits(
+    twin: Twin,
+    units: int,
+    cells: Pointer,
+    inputs: Pointer,
+    sums: tuple[Pointer, Pointer],
+    logits: Pointer,
+) -> None:
+    for cell in range(_GROUP):
+        logits[cell] = twin.output[units]
+    for unit in range(0, units, LANES):
+        a = b = c = d = e = f = load(twin.hidden, len(INPUTS) * units + unit)
+        for place in range(_OF_CELL):
+            weights, values = load(twin.hidden, place * units + unit), offset(inputs, place)
+            a, b = fma(weights, values[0], a), fma(weights, values[_OF_CELL], b)
+            c, d = fma(weights, values[2 * _OF_CELL], c), fma(weights, values[3 * _OF_CELL], d)
+            e, f = fma(weights, values[4 * _OF_CELL], e), fma(weights, values[5 * _OF_CELL], f)
+        for cell, own in enumerate((a, b, c, d, e, f)):
+            active = maximum(own + _token_sums(sums, cells[cell], units, unit), 0.0)
+            logits[cell] += simd.lane_sum(active * load(twin.output, unit))
 
 
 @kernel
 def _score(
-    twin: Twin,
+    twin_arrays: Twin,
     block: NDArray[np.float32],
     features: tuple[NDArray[np.float32], NDArray[np.float32]],
     lengths: NDArray[np.int64],
     token_array: NDArray[np.float32],
+    sum_array: NDArray[np.float32],
     cell_array: NDArray[np.int32],
     input_array: NDArray[np.float32],
     probabilities: NDArray[np.float32],
 ) -> None:
-    (hidden, output, least), units = simd.pointer(twin), twin.hidden.shape[1]
-    source, target = simd.pointer(token_array[0, 1]), simd.pointer(token_array[1, 1])
+    twin, units = simd.pointer(twin_arrays), twin_arrays.hidden.shape[1]
+    tokens = simd.pointer(token_array[0, 1]), simd.pointer(token_array[1, 1])
+    sums = simd.pointer(sum_array[0]), simd.pointer(sum_array[1])
     cells, inputs = simd.pointer(cell_array), simd.pointer(input_array)
-    scores = offset(inputs, _AT_ONCE * _COUNT)
+    scores = offset(inputs, _AT_ONCE * _OF_CELL)
     size, down = block[0, 0].size, block.shape[3]
     for pair in range(len(lengths)):
         n, m = lengths[pair, 0], lengths[pair, 1]
         planes = offset(simd.pointer(block[pair]), BORDER * down + BORDER)
         forward, reverse = offset(planes, FORWARD * size), offset(planes, REVERSE * size)
-        _copy_features(features[0][pair], n, source)
-        _copy_features(features[1][pair], m, target)
-        _sum_tokens(forward, reverse, n, m, down, source, target, inputs)
-        count = _list_cells(forward, reverse, (n, m, down), least, inputs, cells)
+        for side in range(2):
+            _copy_features(features[side][pair], lengths[pair, side], tokens[side])
+        _sum_tokens(forward, reverse, n, m, down, tokens[0], tokens[1], inputs)
+        for side in range(2):
+            weights = offset(twin.hidden, (_OF_CELL + side * _OF_TOKEN) * units)
+            for k in range(lengths[pair, side]):
+                token = offset(tokens[side], k * _TOKEN)
+                _weigh_token(token, weights, units, inputs, offset(sums[side], k * units))
+        count = _list_cells(forward, reverse, (n, m, down), twin.least, cells)
         for first in range(0, count, _AT_ONCE):
-            listed = range(first, min(first + _AT_ONCE, count))
-            for place in listed:
-                i, j = cells[place] >> 16, cells[place] & 0xFFFF
-                out = offset(inputs, (place - first) * _COUNT)
-                words = offset(out, _WORDS), offset(out, _WORDS + _TOKEN - _SUMS - 1)
+            listed, length = offset(cells, first), min(_AT_ONCE, count - first)
+            for place in range(length):
+                i, j = listed[place] >> 16, listed[place] & 0xFFFF
+                out = offset(inputs, place * _OF_CELL)
                 _describe_cell(offset(planes, i * down + j), size, down, out)
-                _describe_token(offset(source, i * _TOKEN), offset(out, _SOURCE), words[0])
-                _describe_token(offset(target, j * _TOKEN), offset(out, _TARGET), words[1])
-            for place in range(0, len(listed), 4):
-                described = offset(inputs, place * _COUNT)
-                _four_logits(described, hidden, output, units, offset(scores, place))
-            for place in range(0, len(listed), LANES):
+            for place in range(0, length, _GROUP):
+                group, described = offset(listed, place), offset(inputs, place * _OF_CELL)
+                _group_logits(twin, units, group, described, sums, offset(scores, place))
+            for place in range(0, length, LANES):
                 store(scores, place, 1.0 / (1.0 + simd.exp(0.0 - load(scores, place))))
-            for place in listed:
-                i, j = cells[place] >> 16, cells[place] & 0xFFFF
-                probabilities[pair, i, j] = scores[place - first]
+            for place in range(length):
+                probabilities[pair, listed[place] >> 16, listed[place] & 0xFFFF] = scores[place]

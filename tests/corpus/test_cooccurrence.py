@@ -21,6 +21,7 @@ def test_the_index_equals_python_sets(monkeypatch, tmp_path, shard_cells, shard_
         [[str(int(rng.paretovariate(0.4))) for _ in range(rng.randint(1, 14))] for _ in range(800)]
         for _ in range(2)
     ]
+    sides[1][7] = [str(k % 80) for k in range(90)]  # longer than a mask, with words twice
     corpus = corpus_from_sentences(*sides)
     work = workspace(corpus, Settings(), Ranks(), tmp_path if on_disk else None)
     with using_threads(3):
@@ -39,6 +40,10 @@ def test_the_index_equals_python_sets(monkeypatch, tmp_path, shard_cells, shard_
     for shard in shards:
         expected = [meeting for pair in shard.own.pairs for meeting in meetings[pair]]
         assert [entries[entry] for entry in cells[shard]] == expected
+        own_keys, own_cells = cooccurrence.shard_entries(shard, number_cells=True)
+        assert (own_keys[own_cells] == keys[cells[shard]]).all()
+        assert sorted(own_keys) == sorted(set(keys[cells[shard]]))
+        assert (np.diff(own_keys >> 32) >= 0).all()
 
 
 @pytest.mark.parametrize("known", [[], [5], [0, 5, 1 << 32]])

@@ -11,7 +11,7 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from tensorgram.corpus.cooccurrence import shard_entries, shard_keys
+from tensorgram.corpus.cooccurrence import shard_keys
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.estimators.guided.passes import HMM, LENIENT, MODEL_ONE
 from tensorgram.estimators.guided.recipe import shipped_recipe
@@ -210,9 +210,12 @@ def test_the_twin_equals_the_definition_at_awkward_sizes(name, leaves_out, const
     estimator, shard = trained(random_pairs(AWKWARD), "numba", constants=constants)
     tables = estimator.guide(shard, name).tables
     tables = tables if leaves_out else replace(tables, own_shares=None)
+    index = estimator._passes._indexes[shard]
+    order = index.keys.argsort()
+    assert index.keys[order].tolist() == shard_keys(shard).tolist()
     guides = (
-        CpuGuide(tables, shard_entries(shard, True)[1]),
-        TorchGuide(tables, torch.from_numpy(shard_keys(shard))),
+        CpuGuide(tables, index.cells),
+        TorchGuide(replace(tables, table=tables.table[order]), index.keys[order]),
     )
     for batch in (shard.own, shard.own[:1], shard.own[2:5]):
         twin, defined = (guide.run(batch, counts_jumps=True, evidence=True) for guide in guides)
@@ -232,7 +235,8 @@ def test_both_count_the_same_shares_alike():
         for shares in (estimator._lexicon.entries.uniform_shares(shard), drawn.to(torch.uint8)):
             estimator._passes.recount(lambda shard, shares=shares: shares)
             tables = estimator.guide(shard).tables
-            found.append((tables.table.clone(), tables.source, tables.target))
+            order = estimator._passes._indexes[shard].keys.argsort()
+            found.append((tables.table[order], tables.source, tables.target))
     assert_close(found[:2], found[2:])
 
 

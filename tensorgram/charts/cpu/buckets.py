@@ -16,10 +16,11 @@ from tensorgram.compiling.jit import inline
 from tensorgram.compiling.simd import (
     LANES,
     Buffer,
-    count_above,
+    count_bits,
     float_bits,
     fma,
     lane_max,
+    lanes_above,
     load,
     maximum,
     store,
@@ -90,7 +91,7 @@ def largest_value(at: Candidates, count: int) -> float:
     for place in range(LANES, count, LANES):
         values = load(at.values, place)
         top, zero_or_nan = maximum(values, top), fma(values, 0.0, zero_or_nan)
-    return lane_max(top) if count_above(zero_or_nan, -1.0) == LANES else math.nan
+    return lane_max(top) if count_bits(lanes_above(zero_or_nan, -1.0)) == LANES else math.nan
 
 
 @inline
@@ -119,7 +120,7 @@ def keep_best(at: Candidates, count: int, beam: int, inverse_top: float) -> int:
 def _count_above(at: Candidates, count: int, level: int) -> int:
     above = 0
     for place in range(0, count, LANES):
-        above += count_above(load(at.levels, place), level)
+        above += count_bits(lanes_above(load(at.levels, place), level))
     return above
 
 

@@ -32,7 +32,7 @@ class Counts(NamedTuple):
 class Index(NamedTuple):
     """The word pairs that meet in a shard."""
 
-    keys: Int[Tensor, "entries"]  # sorted
+    keys: Int[Tensor, "entries"]  # sorted; for the twin, only by source word
     similarity: Float[Tensor, "entries"]
     cells: NDArray[np.int32]  # each one's entry; only for the twin, as a device searches the keys
 

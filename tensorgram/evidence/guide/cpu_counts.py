@@ -38,7 +38,9 @@ class CpuEntries:
         tokens = pairs.lengths, np.asarray(side.tokens), np.asarray(side.offsets[pairs.pairs])
         in_threads(lambda thread: _add_shares(*cells, *tokens, thread, threads), range(threads))
         live = np.flatnonzero(parts > 0)
-        return Counts(torch.from_numpy(index.keys.numpy()[live]), torch.from_numpy(parts[live]))
+        keys, parts = index.keys.numpy()[live], parts[live]
+        order = np.argsort(keys)
+        return Counts(torch.from_numpy(keys[order]), torch.from_numpy(parts[order]))
 
     def merged(self, one: Counts, other: Counts) -> Counts:
         if not (len(one.keys) and len(other.keys)):
@@ -92,10 +94,13 @@ def _add_shares(
         for i in range(lengths[pair, 0]):
             if np.uint32(tokens[token_starts[pair] + i]) % np.uint32(threads) != thread:
                 continue
-            # Most shares are zero. Queueing the others avoids an unpredictable branch.
-            for cell in range(cell_starts[pair] + i * m, cell_starts[pair] + (i + 1) * m):
-                queue[waiting] = cell
-                waiting += shares[cell] > 0
+            # Most shares are zero. The others wait in a queue, so that their counts are prefetched.
+            stop = cell_starts[pair] + (i + 1) * m
+            for first in range(stop - m, stop, simd.LANES):
+                found = simd.positive_lanes(shares, first, stop, len(share_array))
+                while found:
+                    queue[waiting], waiting = first + simd.lowest_bit(found), waiting + 1
+                    found &= found - 1
             if waiting >= _QUEUE:
                 _add_queued(count_array, cell_array, share_array, live, waiting)
                 waiting = 0

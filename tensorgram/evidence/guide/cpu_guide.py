@@ -66,11 +66,12 @@ class CpuGuide:
     def run(self, batch: Batch, *, counts_jumps: bool = False, evidence: bool = False) -> Guidance:
         (pairs, n, m), tables = batch.shape, self.tables
         counts_jumps, described = counts_jumps and tables.jumps is not None, pairs * evidence
+        shape = described, len(PLANES), n + 2 * BORDER, m + 2 * BORDER
         out = _Results(
             np.empty(batch.cell_starts[-1] - batch.cell_starts[0], np.uint8),
             np.empty(pairs),
             np.zeros((2 * counts_jumps, *tables.constants.jump_shape[1:]), np.int64),
-            np.zeros((described, len(PLANES), n + 2 * BORDER, m + 2 * BORDER), np.float32),
+            np.zeros(math.prod(shape) + LANES, np.float32)[:-LANES].reshape(shape),
             *(np.zeros((described, length, len(FEATURES)), np.float32) for length in (n, m)),
         )
         cells = batch.cell_starts, self._cells, self._own_shares
@@ -150,10 +151,15 @@ def _write_evidence(
         row = offset(simd.pointer(planes), (i + BORDER) * planes.shape[2] + BORDER)
         for j in range(m):
             row[FORWARD * size + j] = at[0].posterior[j * forward_width + i]
-            row[REVERSE * size + j] = at[1].posterior[i * reverse_width + j]
-            row[FORWARD_WORD * size + j] = grids.forward[i * stride + j]
-            row[REVERSE_WORD * size + j] = grids.reverse[i * stride + j]
-            row[SPELLING * size + j] = grids.similarity[i * stride + j]
+        for j in range(0, m, LANES):  # the zeros past the row's end fall into the border
+            place = simd.lane_numbers(row) + j
+            for plane, values in (
+                (REVERSE, load(at[1].posterior, i * reverse_width + j)),
+                (FORWARD_WORD, load(grids.forward, i * stride + j)),
+                (REVERSE_WORD, load(grids.reverse, i * stride + j)),
+                (SPELLING, load(grids.similarity, i * stride + j)),
+            ):
+                store(row, plane * size + j, simd.where_below(place, m, values, 0.0))
 
 
 @inline
@@ -194,12 +200,19 @@ def _run(
             for side in range(2):
                 lexicon.find_twins(words[side], ids[side], lengths[side], stride, tokens[side])
             own = offset(simd.pointer(text.own_shares), text.cell_starts[pair])
-            lexicon.sum_own_shares(own, n, m, stride, tokens[0], tokens[1], grids.own)
+            lexicon.sum_own_shares(own, readable, (n, m, stride), tokens[0], tokens[1], grids.own)
         for side in range(2):
             lexicon.weigh_tokens(
                 words[side], ids[side], lengths[side], leaves_out, stride, constants, tokens[side]
             )
         distinct = words[0].totals[2], words[1].totals[2]
+        coming, features = (
+            min(pair + 1, len(text.lengths) - 1),
+            len(FEATURES) * (len(out.block) > 0),
+        )
+        for side, tokens_of in enumerate((text.source, text.target)):
+            length = text.lengths[coming, side]
+            lexicon.prefetch_words(words[side], simd.pointer(tokens_of[coming]), length, features)
         lexicon.fill_grids((n, m, stride), tokens[0], tokens[1], distinct, constants, grids)
         _set_emissions(n, m, stride, tokens[0], tokens[1], grids, trellises)
 

@@ -50,7 +50,7 @@ class Trellis(NamedTuple):
 
 def trellis_scratch(stride: int) -> Trellis:
     rows = (stride, stride, stride + 1, stride, 1, 1, stride, stride, 1, 3, 2, 2)
-    return Trellis(*(simd.scratch(count * stride, np.float32) for count in rows))
+    return Trellis(*simd.scratches([count * stride for count in rows], np.float32))
 
 
 @inline

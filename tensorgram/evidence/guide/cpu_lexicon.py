@@ -53,7 +53,17 @@ def token_scratch(stride: int) -> Tokens:
 
 def grid_scratch(n: int, stride: int) -> Grids:
     own, entries = (np.zeros(n * stride * k + 4 * LANES, np.float32) for k in (LEVELS, COLUMNS))
-    return Grids(own, entries, *(simd.scratch(n * stride, np.float32) for _ in range(3)))
+    return Grids(own, entries, *simd.scratches([n * stride] * 3, np.float32))
+
+
+@inline
+def prefetch_words(words: Words, ids: Pointer, length: int, features: int) -> None:
+    """A rare word's rows are in no cache, so ask for them a sentence ahead."""
+    for i in range(length):
+        simd.prefetch(words.linked, ids[i] * LEVELS)
+        simd.prefetch(words.share, ids[i] * LEVELS)
+        simd.prefetch(words.classes, ids[i] * LEVELS)
+        simd.prefetch(words.features, ids[i] * features)
 
 
 @inline
@@ -78,24 +88,28 @@ def find_twins(words: Words, ids: Pointer, length: int, stride: int, at: Tokens)
 
 @inline
 def sum_own_shares(
-    shares: Pointer, n: int, m: int, stride: int, source: Tokens, target: Tokens, own: Pointer
+    shares: Pointer,
+    readable: int,
+    shape: tuple[int, int, int],
+    source: Tokens,
+    target: Tokens,
+    own: Pointer,
 ) -> None:
     """Shares are summed at the first twins, then copied to the columns of the later twins."""
+    n, m, stride = shape
     for cell in range(0, LEVELS * n * m, LANES):
         store(own, cell, 0.0)
     for i in range(n):
-        live = 0
-        for j in range(m):  # listing the few live cells first avoids an unpredictable branch
-            target.spare[live] = j
-            live += shares[i * m + j] > 0
-        for place in range(live):
-            j = target.spare[place]
-            share = np.float32(shares[i * m + j]) * np.float32(1 / UNIT)
-            source.own_links[i] += share
-            target.own_links[j] += share
-            for level in range(LEVELS):
-                row = level * n + source.twin[level * stride + i]
-                own[row * m + target.twin[level * stride + j]] += share
+        for first in range(0, m, LANES):
+            live = simd.positive_lanes(shares, i * m + first, (i + 1) * m, readable)
+            while live:
+                j, live = first + simd.lowest_bit(live), live & live - 1
+                share = np.float32(shares[i * m + j]) * np.float32(1 / UNIT)
+                source.own_links[i] += share
+                target.own_links[j] += share
+                for level in range(LEVELS):
+                    row = level * n + source.twin[level * stride + i]
+                    own[row * m + target.twin[level * stride + j]] += share
     for level in range(LEVELS):
         for j in range(m):
             twin = target.twin[level * stride + j]

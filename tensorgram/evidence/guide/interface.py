@@ -1,6 +1,7 @@
 """What the guide's definition and its twin both take and give."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,9 +35,12 @@ class Tables:
     def pair_scores(
         self, batch: Batch, log_likelihoods: Float[Tensor, "batch"]
     ) -> Float[Tensor, "batch"]:
-        sides = (self.source, batch.source), (self.target, batch.target)
-        unigrams = [np.log(words.frequency[ids] / words.totals[0]) for words, ids in sides]
+        unigrams = self._unigrams[0].take(batch.source), self._unigrams[1].take(batch.target)
         return scores_over_unigrams(log_likelihoods, batch, unigrams)
+
+    @cached_property
+    def _unigrams(self) -> list[NDArray[np.float32]]:
+        return [np.log(side.frequency / side.totals[0]) for side in (self.source, self.target)]
 
 
 class Guidance(NamedTuple):

@@ -14,7 +14,7 @@ def initial_jumps(constants: GuideConstants) -> NDArray[np.float32]:
     return np.broadcast_to(weights, constants.jump_shape).astype(np.float32, order="C")
 
 
-def estimate_jumps(counts: NDArray[np.int64]) -> NDArray[np.float32]:
+def estimate_jumps(counts: NDArray[np.float64]) -> NDArray[np.float32]:
     """Each class's distribution, smoothed towards that of all."""
     jumps = counts / JUMP_UNIT
     overall = jumps.sum(axis=1, keepdims=True) + 1
