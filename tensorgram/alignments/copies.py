@@ -31,8 +31,15 @@ def with_copies_treated(block: AlignedBlock, corpus: Corpus, lower_scores: bool)
         return block
     wanted = np.where(copied, corpus.source.lengths(block.first, stop), counts)
     offsets = np.concatenate([[0], np.cumsum(wanted)])
-    places = (np.arange(offsets[-1]) - np.repeat(offsets[:-1], wanted)).astype(np.int32)
-    links, probabilities = np.stack([places, places], axis=1), np.ones(len(places), np.float32)
-    new, old = np.repeat(~copied, wanted), np.repeat(~copied, counts)
-    links[new], probabilities[new] = block.links[old], block.probabilities[old]
+    # Each link's place in the block, which for a copy's links is any, as they are then set.
+    taken = np.arange(offsets[-1]) + np.repeat(block.offsets[:-1] - offsets[:-1], wanted)
+    own = np.flatnonzero(np.repeat(copied, wanted))
+    links, probabilities = (
+        np.concatenate([part, np.ones((1, *part.shape[1:]), part.dtype)]).take(
+            taken, 0, mode="clip"
+        )
+        for part in (block.links, block.probabilities)
+    )
+    links[own] = (own - np.repeat(offsets[:-1][copied], wanted[copied]))[:, None]
+    probabilities[own] = 1
     return replace(block, offsets=offsets, links=links, probabilities=probabilities)

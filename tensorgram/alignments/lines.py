@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.alignments.block import AlignedBlock
+from tensorgram.compiling import simd
 from tensorgram.compiling.jit import kernel
+from tensorgram.compiling.simd import LANES
 
 _NEWLINE = ord("\n")
 
@@ -21,9 +23,10 @@ class Pieces:
         """No piece may hold a newline."""
         text = np.frombuffer(bytearray("\n".join([*pieces, ""]), "utf-8", "replace"), np.uint8)
         ends = text == _NEWLINE
-        self._text = text[~ends]
+        self._text = np.pad(text[~ends], (0, LANES))
         self._starts = np.zeros(len(pieces) + 1, np.int64)
         self._starts[1:] = np.flatnonzero(ends) - np.arange(len(pieces))
+        self._sizes = np.diff(self._starts).astype(np.int32)
 
     @classmethod
     def of_words(cls, words: Sequence[str]) -> "Pieces":
@@ -35,10 +38,10 @@ class Pieces:
         ids, lengths = np.array(ids, np.int32), np.array(lengths, np.int64)
         if lengths.sum() != len(ids) or ids.min(initial=0) < 0:
             raise ValueError("The line lengths do not match the pieces.")
-        sizes = self._starts[1:][ids] - self._starts[ids]
-        text = np.empty(sizes.sum() + np.count_nonzero(lengths == 0), np.uint8)
+        size = self._sizes.take(ids).sum() + np.count_nonzero(lengths == 0)
+        text = np.empty(size + LANES, np.uint8)
         _join(self._text, self._starts, ids, lengths, text)
-        return text.data
+        return text[:size].data
 
 
 @kernel
@@ -49,12 +52,18 @@ def _join(
     lengths: NDArray[np.int64],
     text: NDArray[np.uint8],
 ) -> None:
+    """Whole vectors are copied, and the next piece overwrites what lies past this one's end."""
     written = first = 0
     for length in lengths:
         for index in range(first, first + length):
-            for byte in range(starts[ids[index]], starts[ids[index] + 1]):
-                text[written] = pieces[byte]
-                written += 1
+            start, stop = starts[ids[index]], starts[ids[index] + 1]
+            for byte in range(0, stop - start, LANES):
+                simd.store(
+                    simd.pointer(text),
+                    written + byte,
+                    simd.load(simd.pointer(pieces), start + byte),
+                )
+            written += stop - start
         first += length
         if length == 0:
             written += 1

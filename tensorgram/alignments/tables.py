@@ -8,9 +8,6 @@ from typing import BinaryIO
 
 from tensorgram.corpus.skipping import Skipped
 
-#: Source word, target word, number of links, p(target|source), p(source|target).
-Entry = tuple[str, str, float, float, float]
-
 # A spreadsheet runs a cell that starts as a formula does, and reads on past an opening quote.
 # The apostrophe is here so that removing one leading apostrophe always restores the word.
 _ACTIVE_STARTS = frozenset("=+-@\"'＝＋－＠")
@@ -21,16 +18,6 @@ def spreadsheet_cell(text: str) -> str:
     if not text.isprintable():
         text = _LINE_BREAKERS.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
     return "'" + text if text.lstrip()[:1] in _ACTIVE_STARTS else text
-
-
-def write_dictionary(file: BinaryIO, entries: Iterable[Entry]) -> None:
-    # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
-    file.write("\ufeffsource\ttarget\tcount\tp(target|source)\tp(source|target)\n".encode())
-    cell = cache(lambda word: spreadsheet_cell(word).encode(errors="replace"))
-    file.writelines(
-        b"%b\t%b\t%.2f\t%.4g\t%.4g\n" % (cell(source), cell(target), count, forward, reverse)
-        for source, target, count, forward, reverse in entries
-    )
 
 
 def write_table(file: BinaryIO, header: Sequence[str], rows: Iterable[Iterable[str]]) -> None:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,6 @@ from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.dictionary import LinkTally
 from tensorgram.alignments.export import EXPORTED_FILES, LINKS, export_alignments
 from tensorgram.alignments.gold import swap_note, swapped
-from tensorgram.alignments.tables import write_dictionary
 from tensorgram.cli.configs import AlignConfig, TrainConfig
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.output import copy_to_output
@@ -72,10 +70,8 @@ def _write_results(job: Job, config: TrainConfig | AlignConfig, run: Run) -> Out
     copy_to_output(job.folder / LINKS, config.output)
     if note := swap_note(tally.accuracy().aer, if_swapped.accuracy().aer, run.text.gold_keys):
         job.progress.note(note)
-    entries = dictionary.entries()
-    frequent = list(islice(entries, _REPORT_CANDIDATES))
     with staged_files(job.folder) as create:
-        write_dictionary(create("dictionary.tsv"), chain(frequent, entries))
+        frequent = dictionary.write(create("dictionary.tsv"), _REPORT_CANDIDATES)
 
     verdict = run.verdict(scores)
     used = {"grammar": settings.grammar, "estimator": settings.estimator, "backend": run.backend}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.alignments.tables import Entry
+from tensorgram.alignments.dictionary import Entry
 from tensorgram.alignments.verdict import Verdict
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.report.grid import LONGEST_SENTENCE, Example, grids

@@ -2,6 +2,7 @@ import csv
 import io
 import re
 import shlex
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,8 @@ from sacremoses import MosesTokenizer
 
 from tensorgram.alignments import export, moses
 from tensorgram.alignments.block import AlignedBlock
+from tensorgram.alignments.dictionary import LinkTally
 from tensorgram.alignments.export import export_alignments
-from tensorgram.alignments.tables import write_dictionary
 from tensorgram.corpus.corpus import Corpus, Side
 from tensorgram.corpus.skipping import Skipped
 from tests.strategies import sentences
@@ -160,10 +161,33 @@ def test_faulty_blocks_leave_the_earlier_files(tmp_path, spoil):
 
 def test_the_dictionary_holds_no_formula_and_keeps_its_rows():
     words = ["=1+1", "+", "-x", "@a", '"', "'s", 'a"b', "a\rb", "\u00a0=1", "é"]
-    file = io.BytesIO()
-    write_dictionary(file, [(word, word, 2.0, 0.5, 0.25) for word in words])
+    count, file = len(words), io.BytesIO()
+    side = Side(words, np.arange(count, dtype=np.int32), np.array([0, count]))
+    tally = LinkTally(Corpus(side, side, np.zeros(1, int), []))
+    links = np.stack([side.tokens] * 2, axis=1)
+    tally.add_block(AlignedBlock(0, side.offsets, links, np.ones(count), np.zeros(1)))
+    tally.write(file, 0)
     text = io.StringIO(file.getvalue().decode("utf-8-sig"), newline="")
     header, *rows = csv.reader(text, dialect="excel-tab")
     assert header[:3] == ["source", "target", "count"]
     expected = ["'=1+1", "'+", "'-x", "'@a", "'\"", "''s", 'a"b', "a\\u000db", "'\u00a0=1", "é"]
-    assert rows == [[cell, cell, "2.00", "0.5", "0.25"] for cell in expected]
+    assert rows == [[cell, cell, "1.00", "1", "1"] for cell in expected]
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 5)), min_size=1, max_size=40))
+def test_the_dictionary_counts_the_links_of_all_blocks(linked):
+    offsets, columns = np.arange(len(linked) + 1), np.array(linked, np.int32).T
+    sides = [Side(list("abcdef"), column, offsets) for column in columns]
+    tally, file = LinkTally(Corpus(*sides, offsets[:-1], [])), io.BytesIO()
+    for pair in range(len(linked)):
+        tally.add_block(AlignedBlock(pair, offsets[:2], np.zeros((1, 2), int), *np.ones((2, 1))))
+    first = tally.write(file, 3)
+    sources, targets = map(Counter, zip(*linked, strict=True))
+    expected = [
+        ("abcdef"[i], "abcdef"[j], count, count / sources[i], count / targets[j])
+        for (i, j), count in Counter(sorted(linked)).most_common()
+    ]
+    assert first == expected[:3]
+    assert file.getvalue().decode().splitlines()[1:] == [
+        "{}\t{}\t{:.2f}\t{:.4g}\t{:.4g}".format(*entry) for entry in expected
+    ]
