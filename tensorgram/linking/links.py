@@ -36,10 +36,17 @@ class LinkingConstants(NamedTuple):
         return self._replace(threshold=threshold, **moved)
 
 
+def link_weights(
+    probabilities: Float[Tensor, "batch n m"], constants: LinkingConstants
+) -> Float[Tensor, "batch n m"]:
+    """Return the log weight of each word pair's straight rule."""
+    return (probabilities - constants.even).mul_(constants.sharpness)
+
+
 def rule_weights(
     probabilities: Float[Tensor, "batch n m"], grammar: Grammar, constants: LinkingConstants
 ) -> Rules:
-    link = (probabilities[..., None] - constants.even) * constants.sharpness
+    link = link_weights(probabilities, constants)[..., None]
     pair = link + to_device(inversions(grammar.inverting_pairs, constants), link.device)
     return with_other_rules(pair, grammar, constants)
 

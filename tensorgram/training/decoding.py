@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -66,15 +66,23 @@ class Decoder:
         if work.checkpoint and self.settings.encoder and likelier_than is None:
             journal = Journal(work.checkpoint, work, self.model, self.settings)
 
+        # The next shard is prepared, and the last one written, beside the work on this one. That is
+        # done only where Ctrl-C would not wait long for the work to end.
+        is_quick = self.backend == "numba" and work.chart.search.beam and not self.settings.encoder
+        overlaps = is_quick and work.batcher.small_shards and work.machine.threads > 1
+        overlapped: Callable[[Iterator[Any]], Iterator[Any]] = ahead_of_time if overlaps else iter
+
+        def prepared(shard: Shard) -> tuple[Shard, BatchDecoder]:
+            with computing(self.settings, self.backend):
+                return shard, self.decoder_of(shard)
+
         def decoded(advance: Advance) -> Iterator[tuple[Shard, Listed]]:
-            for shard in work.batcher.shards():
+            for shard, decode in overlapped(map(prepared, work.batcher.shards())):
                 with computing(self.settings, self.backend):
-                    found = self._decode(shard, journal, advance, likelier_than, log_z)
+                    found = self._decode(decode, shard, journal, advance, likelier_than, log_z)
+                del decode  # or its tables would stay while the next are made
                 yield shard, found
 
-        # Writing overlaps the next shard, where Ctrl-C would not wait long for that to end.
-        is_quick = self.backend == "numba" and work.chart.search.beam and not self.settings.encoder
-        overlapped = ahead_of_time if work.batcher.small_shards and is_quick else iter
         with progress.task("Aligning", len(work.corpus), "pair") as advance:
             for shard, found in overlapped(decoded(advance)):
                 pairs, links = (np.concatenate(list(work.ranks.collect(f))) for f in found)
@@ -86,6 +94,7 @@ class Decoder:
 
     def _decode(
         self,
+        decode: BatchDecoder,
         shard: Shard,
         journal: Journal | None,
         advance: Advance,
@@ -98,9 +107,7 @@ class Decoder:
         advance(passed)
         if done < len(shard.own):
             rest = replace(shard, first=shard.first + passed, own=shard.own[done:])
-            for batch, decoded in self.work.batcher.each_batch(
-                self.decoder_of(shard), rest, advance
-            ):
+            for batch, decoded in self.work.batcher.each_batch(decode, rest, advance):
                 if decoded.log_z is not None:
                     log_z += decoded.log_z.sum()
                 if least is not None:

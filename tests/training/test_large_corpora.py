@@ -1,13 +1,17 @@
 """The way of a large corpus and the memory budget, on the demo."""
 
+import math
 import re
 from dataclasses import replace
 
 import pytest
+import torch
 
 from tensorgram import Aligner, TensorgramError
+from tensorgram.charts.ltg.cpu_sparse import best_parses
+from tensorgram.charts.rules import NO_RULE, Search
 from tensorgram.corpus import batches
-from tensorgram.estimators.guided import indexes
+from tensorgram.estimators.guided import indexes, linker
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.training.loop import train
@@ -58,6 +62,28 @@ def test_the_definition_agrees_with_the_kernels():
     with as_if_large(3000):
         found = [outcome(train(corpus, replace(settings, backend=b))) for b in ("torch", "numba")]
     check_close(*found)
+
+
+def test_the_default_search_is_exact_or_leaves_the_pair_to_the_beam(monkeypatch):
+    def giving_up(*arguments):
+        found = best_parses(*arguments)
+        found.log_z[:], found.nodes[:] = math.nan, NO_RULE
+        return found
+
+    def links_by(b):
+        chart = replace(decoder.work.chart, search=Search(b, True))
+        work = replace(decoder.work, batcher=replace(decoder.work.batcher, chart=chart))
+        searching = replace(decode.func.__self__, work=work, is_sparse=False)
+        return searching.decode("viterbi", shard.own).linked
+
+    with as_if_large():
+        decoder = train(CORPUS, SETTINGS).decoder
+        shard = next(decoder.work.batcher.shards())
+    decode = decoder.decoder_of(shard)
+    assert decode.func.__self__.is_sparse
+    assert torch.equal(decode(shard.own).linked, links_by(None))
+    monkeypatch.setattr(linker, "best_parses", giving_up)
+    assert torch.equal(decode(shard.own).linked, links_by(SETTINGS.b))
 
 
 def least_memory(settings):

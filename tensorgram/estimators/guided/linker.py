@@ -6,7 +6,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from tensorgram.charts.rules import Rules
+from tensorgram.charts.ltg.cpu_sparse import best_parses
+from tensorgram.charts.rules import Parse, Rules
 from tensorgram.corpus.batches import Batch
 from tensorgram.corpus.grid import Grid
 from tensorgram.estimators.interface import Decoded
@@ -16,6 +17,7 @@ from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.interface import Guidance, Guide
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.linking import Linking
+from tensorgram.linking.links import link_weights
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Linker:
     guide: Guide
     linking: Linking  # on the workspace's device
     reader: Reader | None = None  # of an encoder, whose evidence the scorer then takes too
+    is_sparse: bool = False  # whether the SBLTG's best parse is sought among the likely links alone
 
     def expect(self, batch: Batch) -> Guidance:
         """The guidance, with the grammar's counts as its shares and log Z as its likelihoods."""
@@ -55,11 +58,23 @@ class Linker:
             scores = scores_with_encoder(scores, probabilities, evidence, self.reader.constants)
         if decode == "threshold":
             return Decoded(probabilities > constants.threshold, probabilities, scores, None)
-        weights, posterior = self._weights(probabilities), decode == "posterior"
-        found = self.work.chart.parse(weights, evidence.lengths, counts=posterior, best=True)
+        found = self._parse(probabilities, evidence.lengths, counts=decode == "posterior")
         linked = self.work.chart_links(found, batch, decode)
         linked = self.work.kernels.links.attach(linked, probabilities, constants)
         return Decoded(linked, probabilities, scores, found.nodes, found.log_z)
+
+    def _parse(
+        self, probabilities: Float[Tensor, "batch n m"], lengths: Tensor, counts: bool
+    ) -> Parse:
+        chart, constants = self.work.chart, self.linking.constants
+        if counts or not self.is_sparse or constants.inversion > 0:
+            return chart.parse(self._weights(probabilities), lengths, counts=counts, best=True)
+        found = best_parses(link_weights(probabilities, constants), constants.inversion, lengths)
+        if len(rows := found.log_z.isnan().nonzero()[:, 0]):
+            searched = chart.parse(self._weights(probabilities[rows]), lengths[rows], best=True)
+            assert found.nodes is not None and searched.nodes is not None
+            found.log_z[rows], found.nodes[rows] = searched.log_z, searched.nodes
+        return found
 
     def _weights(self, probabilities: Float[Tensor, "batch n m"]) -> Rules:
         return self.work.kernels.links.rule_weights(

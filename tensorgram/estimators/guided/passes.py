@@ -24,6 +24,8 @@ from tensorgram.evidence.guide.interface import Guidance, Guide
 #: Model 1 and the lenient HMM keep a link that only one direction is sure of. The first is too flat
 #: for more, and the second takes the place of a pass of the grammar, which widens the lexicon too.
 MODEL_ONE, HMM, LENIENT = "Model 1", "HMM", "Lenient HMM"
+#: Jumps have few weights, so a large corpus counts them in its first shards and then in a share.
+_JUMP_SHARDS, _JUMP_STRIDE = 2, 8
 _GROWTH, _MOST_WAITING = 1.4, 8  # of the text, and in shards, between two sums of the counts
 
 
@@ -66,11 +68,15 @@ class Passes:
         log_likelihood = torch.zeros(1, dtype=torch.float64, device=work.device)
         jumps = torch.zeros(lexicon.jumps.shape, dtype=torch.int64, device=work.device)
         shares, of_sample = Shares(work, self.done + 1), lexicon.counts
-        of_prior = lexicon.frequencies_with()
+        of_prior, jump_pairs = lexicon.frequencies_with(), []
 
         def expect(shard: Shard, index: Index) -> Counts:
             found = [jumps.new_empty(0, dtype=torch.uint8)]
-            step = partial(self._step, name, self.guide(shard, name, index))
+            counts_jumps = name != MODEL_ONE and (
+                name != LENIENT or shard.number < _JUMP_SHARDS or shard.number % _JUMP_STRIDE == 0
+            )
+            jump_pairs.append(shard.stop - shard.first if counts_jumps else 0)
+            step = partial(self._step, name, self.guide(shard, name, index), counts_jumps)
             for _, guidance in work.batcher.each_batch(step, shard, advance):
                 found.append(guidance.shares)
                 log_likelihood.add_(guidance.log_likelihoods.sum())
@@ -90,15 +96,15 @@ class Passes:
         counts = self._summed(expect, learn if sampled else None)
         work.ranks.add_up(log_likelihood, jumps)
         if name != MODEL_ONE:
-            lexicon.use_jumps(jumps)
+            lexicon.use_jumps(jumps.double() * (len(work.corpus) / sum(jump_pairs)))
         self.shares, self.done = shares, self.done + 1
         lexicon.use(counts, self._frequencies)
         return float(log_likelihood)
 
-    def _step(self, name: str, guide: Guide, batch: Batch) -> Guidance:
+    def _step(self, name: str, guide: Guide, counts_jumps: bool, batch: Batch) -> Guidance:
         if name == GRAMMAR:
             return Linker(self._work, guide, self._linking).expect(batch)
-        return guide.run(batch, counts_jumps=name != MODEL_ONE)
+        return guide.run(batch, counts_jumps=counts_jumps)
 
     def _summed(
         self,

@@ -33,6 +33,7 @@ SMALL = 30_000  # pairs
 _SMALL_PASSES = [MODEL_ONE] * 3 + [HMM] * 5
 _FORMAT_2_PASSES = [MODEL_ONE] * 2 + [HMM] * 2  # of a large corpus, in such a checkpoint
 _SAMPLE_PASSES = [MODEL_ONE, MODEL_ONE, HMM, GRAMMAR]
+_SEARCH_KEYS = ("grammar", "b", "ranking")
 _SAMPLE_PAIRS, _SAMPLE_SHARE = (6_000, 30_000), 1 / 20
 
 
@@ -48,6 +49,9 @@ class Estimator:
             self.reader = encoding.reader(work, progress)
         self._lexicon = Lexicon(work, self.recipe.guide, progress)
         self._passes = Passes(work, self._lexicon, self.recipe)
+        # Whoever chose another grammar or beam gets that very search.
+        is_default = all(getattr(settings, key) == getattr(Settings(), key) for key in _SEARCH_KEYS)
+        self._is_sparse = is_default and work.batcher.small_shards and work.chart.backend == "numba"
 
     @staticmethod
     def starts_small(pairs: int) -> bool:
@@ -102,6 +106,7 @@ class Estimator:
         state = {"jumps": lexicon.jumps, "shares": np.array([passes.done, passes.shares.flush()])}
         if self._work.batcher.small_shards:
             state |= {name: part.cpu().numpy() for name, part in lexicon.counts._asdict().items()}
+            state["sparse"] = np.ones(1, np.int64)
         return state
 
     def can_restore(self, state: Arrays) -> bool:
@@ -113,6 +118,7 @@ class Estimator:
         lexicon.jumps, passes.done = state["jumps"], int(state["shares"][0])
         passes.shares = Shares(self._work, passes.done)
         passes.shares.adopt()
+        self._is_sparse &= "sparse" in state  # an earlier release's run ends as it would have
         if "keys" in state:
             lexicon.use(lexicon.on_device(state["keys"], state["parts"]))
         else:
@@ -130,4 +136,5 @@ class Estimator:
         return self.recipe.stored_in(Model(self._settings, *known.words, tables, {}))
 
     def decoder(self, shard: Shard) -> BatchDecoder:
-        return partial(self.linker(shard).decode, self._settings.decode)
+        linker = replace(self.linker(shard), is_sparse=self._is_sparse)
+        return partial(linker.decode, self._settings.decode)
