@@ -24,7 +24,8 @@ from tensorgram.aligning.text import text_of
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.terms.lexis import Floats, Ints
 from tensorgram.terms.linked import LinkedText
-from tensorgram.terms.placing import FEATURES, LEAST_PROBABILITY, WEIGHTS, Uses
+from tensorgram.terms.matching import Uses
+from tensorgram.terms.placing import FEATURES, LEAST_PROBABILITY, WEIGHTS
 
 ENCODERS = {"guide": None, "encoder": "minilm"}
 LANGUAGES = ("cs", "sv", "ja", "fr")  # the encoder cannot read the fifth set's Ancient Greek
@@ -70,8 +71,9 @@ def examples_of(gold: TuningSet, encoder: str | None) -> Iterator[Examples]:
     corpus, blocks = run.corpus, list(run.blocks(LEAST_PROBABILITY))
     links = [list(gold.gold[line].sure) for line in corpus.lines.tolist()]
     yield from _examples(LinkedText(corpus), blocks, links)
+    texts = corpus.texts and corpus.texts[::-1]
     yield from _examples(
-        LinkedText(replace(corpus, source=corpus.target, target=corpus.source)),
+        LinkedText(replace(corpus, source=corpus.target, target=corpus.source, texts=texts)),
         [replace(block, links=block.links[:, ::-1]) for block in blocks],
         [[(j, i) for i, j in own] for own in links],
     )

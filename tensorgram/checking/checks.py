@@ -99,7 +99,7 @@ class _Linked:
             coverage.add(block)
             if terminology:
                 terminology.check(block)
-        yield from terminology.faults() if terminology else ()
+        yield from terminology.faults(threshold) if terminology else ()
         for start, stop, confidence in copied_stretches(text, threshold):
             pair, span = text.surfaces[1].locate(start, stop)
             yield pair, Fault("untranslated", 1, *span, confidence)

@@ -14,11 +14,10 @@ from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.raw_pairs import RawPair
 from tensorgram.corpus.spans import Span, spans_of_tokens, token_spans
 from tensorgram.report.page import shortened
-from tensorgram.report.view.choice import MOST_PAIRS
 from tensorgram.report.view.page import view_page
 from tensorgram.report.view.rows import LinkLine, Row, ShownFinding, Written
 
-_SHORT_TEXT = 2000  # pairs
+_MOST_PAIRS = 2000  # on the page; the table has all findings
 _LONGEST_QUOTE = 100  # characters; the sentence shows the rest
 COLUMNS = [item.name for item in fields(Finding)]
 
@@ -42,9 +41,9 @@ def findings_page(checked: Checked, facts: Mapping[str, str]) -> str:
     count = len(checked.text.pairs)
     lines: Iterable[int] = range(count)
     extent = f"{count:,} pairs, {len(by_line):,} of them with findings."
-    if count > _SHORT_TEXT:
+    if count > _MOST_PAIRS:
         ranked = sorted(by_line, key=lambda line: -max(f.confidence for f in by_line[line]))
-        lines = sorted(ranked[:MOST_PAIRS]) or [0]
+        lines = sorted(ranked[:_MOST_PAIRS]) or [0]
         extent += f" The page holds {len(lines):,}."
     reasons, blocks, rows = dict(checked.skipped), iter(checked.links), []
     block = next(blocks, None)

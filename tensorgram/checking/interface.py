@@ -13,7 +13,7 @@ from tensorgram.alignments.block import AlignedBlock
 from tensorgram.checking.checks import findings_in
 from tensorgram.checking.findings import Finding
 from tensorgram.corpus.corpus import Corpus
-from tensorgram.corpus.glossary import read_glossary, unknown_side, words_in
+from tensorgram.corpus.glossary import read_glossary, report_unknown_words, words_in
 from tensorgram.corpus.skipping import Skipped
 from tensorgram.errors import TensorgramError
 from tensorgram.settings import Options
@@ -80,10 +80,7 @@ def check_text(
     if glossary is not None:
         words = [words_in(pair.texts[side] for pair in raw.pairs) for side in (0, 1)]
         entries = read_glossary(glossary, raw.languages, words, context.progress)
-        if side := unknown_side(entries, words):
-            context.progress.warn(
-                f"No {side} word of the glossary is in the text. Check its languages."
-            )
+        report_unknown_words(entries, words, context.progress)
     corpus, blocks, has_encoder = raw.linked()
     links: list[AlignedBlock] = []
 

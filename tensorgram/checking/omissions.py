@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensorgram.terms.lexis import Floats, Ints, Lexis
+from tensorgram.terms.lexis import Floats, Ints, Lexis, ranges
 
 FEATURES = ("gain", "excess_length", "constant")
 WEIGHTS = Path(__file__).with_name("weights") / "omissions.json"
@@ -48,7 +48,7 @@ def gaps_of(side: Lexis, other: Lexis, shares: Floats) -> Iterator[Gaps]:
         is_large = sums > _LEAST_LATER_GAIN
         kept = is_large if turn else np.ones_like(is_large)
         yield Gaps(pairs[kept], starts[kept], stops[kept], features[kept])
-        gains[_ranges(starts, stops)] = -np.inf
+        gains[ranges(starts, stops)] = -np.inf
         pairs = pairs[is_large]
         if not len(pairs):
             return
@@ -94,8 +94,3 @@ def _best_stretches(gains: Floats, firsts: Ints, ends: Ints) -> tuple[Ints, Ints
         stops[better] = positions[better] + 1
     back = np.argsort(order)
     return starts[back], stops[back], best[back]
-
-
-def _ranges(starts: Ints, stops: Ints) -> Ints:
-    lengths = stops - starts
-    return np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths)

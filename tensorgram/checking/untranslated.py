@@ -27,9 +27,8 @@ def copied_stretches(text: LinkedText, threshold: float) -> list[tuple[int, int,
     same = np.array([source.numbers.get(word, -1) for word in target.words])[target.tokens]
     shared = np.flatnonzero(same >= 0)
     is_copied = np.zeros(len(same), bool)
-    is_copied[shared] = np.isin(
-        pairs[1][shared] * size + same[shared], pairs[0] * size + source.tokens
-    )
+    keys, wanted = np.sort(pairs[0] * size + source.tokens), pairs[1][shared] * size + same[shared]
+    is_copied[shared] = keys.take(keys.searchsorted(wanted), mode="clip") == wanted
     uses, copies = source.counts[same], np.bincount(same[is_copied], minlength=size)[same]
     translated = ((uses - copies).clip(0) + 0.75) / uses.clip(1).astype(float)
     is_code = np.array([word in _OF_CODE for word in target.words])[target.tokens]

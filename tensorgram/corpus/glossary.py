@@ -18,6 +18,8 @@ from tensorgram.errors import TensorgramError, without_options
 from tensorgram.progress import Progress
 
 MOST_CHARACTERS = 500  # of a term; an entry with a longer one is passed over
+TARGET_FORMS = "target_forms"  # the column of further inflections in the table that `terms` writes
+_FEW_WORDS, _FEW_TERMS = 1000, 10  # so few may well have nothing in common
 _MOST_NAMES = 100  # of one concept in one language
 _WORD = re.compile(r"\w+")
 Words = Sequence[Collection[str]]  # of the text's source and target, by `words_in`
@@ -70,11 +72,19 @@ def read_glossary(
     return usable
 
 
-def unknown_side(entries: Sequence[GlossaryEntry], words: Words) -> str | None:
-    """Return "source" or "target" if the text has no word of that side's allowed terms."""
+def report_unknown_words(
+    entries: Sequence[GlossaryEntry], words: Words, progress: Progress
+) -> None:
+    """Warn if the text lacks all words of one side's terms, where that can hardly be chance."""
     allowed = [entry for entry in entries if not entry.is_forbidden]
     known = _known(allowed, words)
-    return ("source", "target")[known.index(0)] if allowed and not all(known) else None
+    for side, name in enumerate(("source", "target")):
+        is_long = len(words[side]) > _FEW_WORDS and len(allowed) > _FEW_TERMS
+        if not known[side] and (is_long or known[1 - side] > _FEW_TERMS):
+            progress.warn(f"No {name} word of the glossary is in the text. Check its languages.")
+            return
+    if allowed and not known[0]:
+        progress.note("The text has no source term of the glossary as it is written there.")
 
 
 def _known(entries: Sequence[GlossaryEntry], words: Words) -> list[int]:
@@ -221,7 +231,7 @@ def _of_table(table: Table) -> Iterator[GlossaryEntry]:
             if statuses.forbids(cells[place]) or is_banning[place] and mark in statuses.YES:
                 is_forbidden = True
             elif is_banning[place] and mark not in statuses.NO:
-                banned += filter(None, map(str.strip, re.split("[;|]", cells[place])))
+                banned += _listed(cells[place])
             elif table.header[place] == "allowed" and mark in statuses.NO:
                 is_forbidden = True
         # A term with a stray separator has shifted the row's cells, which cannot be trusted.
@@ -230,3 +240,10 @@ def _of_table(table: Table) -> Iterator[GlossaryEntry]:
         if target or not banned:
             yield GlossaryEntry(source, "" if is_shifted else target, is_forbidden)
         yield from (GlossaryEntry(source, each, True) for each in banned)
+        if TARGET_FORMS in table.header and not is_shifted:
+            forms = _listed(cells[table.header.index(TARGET_FORMS)])
+            yield from (GlossaryEntry(source, each, is_forbidden) for each in forms)
+
+
+def _listed(cell: str) -> list[str]:
+    return list(filter(None, map(str.strip, re.split("[;|]", cell))))

@@ -40,13 +40,10 @@ def token_spans(sentence: str | Sequence[str], tokeniser: Tokeniser | None) -> l
 
 def spans_of_tokens(text: str, tokens: Iterable[str], tokeniser: Tokeniser | None) -> list[Span]:
     """`token_spans` where the tokens are known, in any case. Finding them is quicker as a rule."""
-    lower, spans, end = text.lower(), [], 0
-    for token in map(str.lower, tokens):
-        start = lower.find(token, end)
-        if start < 0 or len(lower) != len(text) or lower[end:start].strip():
-            return token_spans(text, tokeniser)
-        spans.append((start, end := start + len(token)))
-    return spans
+    lower, small, end = text.lower(), list(map(str.lower, tokens)), 0
+    if len(lower) != len(text) or "".join(lower.split()) != "".join(small):
+        return token_spans(text, tokeniser)
+    return [(start := lower.find(token, end), end := start + len(token)) for token in small]
 
 
 def _origins(text: str) -> list[Span]:

@@ -4,6 +4,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from tensorgram.terms.apostrophes import Edges
 from tensorgram.terms.lexis import Floats, Ints, Lexis
 
 LONGEST = 5  # tokens
@@ -14,7 +15,7 @@ _FRAGMENT = 0.85  # a phrase with this share of its uses inside one longer term 
 _MOST_TOKENS = 1 << 22  # that are searched, from sentences all over the corpus
 
 
-def candidates(side: Lexis, count: int) -> dict[tuple[str, ...], float]:
+def candidates(side: Lexis, edges: Edges, count: int) -> dict[tuple[str, ...], float]:
     """The best `count` stretches with their scores, best first.
 
     A term recurs, stands by itself between glue or punctuation, and comes in clumps, where a topic
@@ -26,15 +27,16 @@ def candidates(side: Lexis, count: int) -> dict[tuple[str, ...], float]:
     starts = np.flatnonzero(np.repeat(is_read, np.diff(side.offsets)))
     counts = np.bincount(side.tokens[starts], minlength=len(side.words))
     may_be_edge = (side.glue <= MOST_GLUE) & (side.has_letters)
-    starts = starts[may_be_edge[side.tokens[starts]]]
+    starts = starts[may_be_edge[side.tokens[starts]] & edges.may_start[starts]]
+    ends_phrase = side.is_punctuation[side.tokens] & (edges.may_start | edges.may_end)
     phrases, found = np.zeros(len(starts), np.int64), []
     for length in range(1, LONGEST + 1):
         last = side.tokens[starts + length - 1]
         _, phrases, uses = np.unique(
             phrases * len(side.words) + last, return_inverse=True, return_counts=True
         )
-        is_kept = (uses[phrases] >= _FEWEST_USES) & ~side.is_punctuation[last]
-        ends_well = is_kept & may_be_edge[last]
+        is_kept = (uses[phrases] >= _FEWEST_USES) & ~ends_phrase[starts + length - 1]
+        ends_well = is_kept & may_be_edge[last] & edges.may_end[starts + length - 1]
         firsts, scores, totals = _scores(
             side, starts[ends_well], phrases[ends_well], length, counts
         )

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -11,19 +12,18 @@ import numpy as np
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.terms.candidates import MOST_GLUE, candidates
-from tensorgram.terms.inflections import bare, endings_of
-from tensorgram.terms.lexis import Floats, Ints, joined
+from tensorgram.terms.inflections import are_alike, bare
+from tensorgram.terms.lexis import Floats, Ints, Lexis, joined
 from tensorgram.terms.linked import LinkedText
-from tensorgram.terms.matching import find_uses
-from tensorgram.terms.placing import KEPT, Places, Uses
+from tensorgram.terms.matching import Phrase, PhraseForms, Uses, find_uses
+from tensorgram.terms.placing import KEPT, Places
 
 _MOST_VOTERS = 50  # uses of a term, spread over the corpus
 _SPARE = 1.4  # candidates for each term that is wanted
-_CLEAR_LEAD = 1.5  # by which more uses outweigh those that are trusted more
+_WITHIN_ANOTHER = 0.1  # the weight of a use that is part of a longer given term
 _LEAST_SHARE, _MOST_RIVALS = 0.05, 5
 _LEAST_AGREEMENT = 0.3  # the share of its uses that a found term's translation must have
 _LEAST_SUPPORT = 0.1  # of a use that counts as translated
-Phrase = tuple[str, ...]
 _Shares = list[tuple[list[Phrase], float]]  # each translation's forms, and its share of the uses
 
 
@@ -35,7 +35,8 @@ class Term:
         source, target: The commonest form of each, as the text writes it. A term that was looked
             up keeps its spelling, and has an empty `target` if the corpus has no translation.
         count: How often the source stands in the corpus, with its `forms`.
-        probability: The share of those uses that have this translation, in any of its forms.
+        probability: The share of those uses that have this translation, in any of its forms. A use
+            counts less if its links are unsure, or if it is part of a longer phrase.
         others: Rival translations, each with its share, likeliest first.
         example: A source sentence and its translation, or None.
         forms, target_forms: The other inflections that were counted with `source` and `target`.
@@ -68,10 +69,18 @@ class _Form:
     words: Phrase
     count: int = 0
     places: list[tuple[int, int]] = field(default_factory=list)  # of the uses that voted
+    trusts: list[float] = field(default_factory=list)  # of those that are translated
     votes: dict[Phrase, list[_Vote]] = field(default_factory=lambda: defaultdict(list))
 
-    def ranked(self) -> list[Phrase]:
-        return sorted(self.votes, key=lambda p: -sum(v.weight * v.trust for v in self.votes[p]))
+    @cached_property
+    def shares(self) -> dict[Phrase, float]:
+        """Each stretch's share of the uses, the largest first. Read it when all have voted."""
+        scale = len(self.trusts) / len(self.places) / sum(self.trusts) if self.trusts else 0
+        sums = {p: scale * sum(v.weight * v.trust for v in own) for p, own in self.votes.items()}
+        return dict(sorted(sums.items(), key=lambda item: -item[1]))
+
+    def favourites(self, count: int) -> list[Phrase]:
+        return list(self.shares)[:count]
 
 
 class Extractor:
@@ -100,11 +109,12 @@ class Extractor:
             inside = find_uses(text.source, keys, inside_words=True)
             uses.append(inside.at(~is_found[inside.terms]))
             is_found[inside.terms] = True
-        for phrase in distinct:
-            if not is_found[number := numbers[joined(phrase)]]:
-                starts = text.inflections[0].starts_of(phrase, text.inflections[0].forms)
-                uses.append(Uses(np.full(len(starts), number), starts, starts + len(phrase)))
-        forms = dict(zip(keys, self._vote([(key,) for key in keys], uses), strict=True))
+        if lacking := [phrase for phrase in distinct if not is_found[numbers[joined(phrase)]]]:
+            inflected, _ = PhraseForms(text.source, lacking, text.inflections[0].forms).uses()
+            their_numbers = np.array([numbers[joined(phrase)] for phrase in lacking])
+            uses.append(inflected._replace(terms=their_numbers[inflected.terms]))
+        voted = self._vote([(key,) for key in keys], uses, within_another=_WITHIN_ANOTHER)
+        forms = dict(zip(keys, voted, strict=True))
         groups = ([forms[joined(phrase)]] if phrase else [] for phrase in phrases)
         return [
             self._term(group, self._translations(group), term)
@@ -114,16 +124,15 @@ class Extractor:
     def find(self, top: int) -> list[Term]:
         """The corpus's own terms, best first."""
         source, inflections = self._text.source, self._text.inflections[0]
-        scores = candidates(source, int(_SPARE * top) + 50)
+        scores = candidates(source, self._text.edges(0), int(_SPARE * top) + 50)
         starts: dict[Phrase, Ints] = {}  # of the candidates, and of their inflections
         relatives: dict[Phrase, list[Phrase]] = {}
-        for phrase in scores:
-            found = inflections.starts_of(phrase, inflections.forms)
-            spelled = source.tokens[found[:, None] + np.arange(len(phrase))]
-            keys = spelled.astype(np.int64) @ len(source.words) ** np.arange(len(phrase))
-            _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-            relatives[phrase] = [tuple(source.words_at(s, s + len(phrase))) for s in found[firsts]]
-            starts |= {each: found[which == k] for k, each in enumerate(relatives[phrase])}
+        inflected, _ = PhraseForms(source, list(scores), inflections.forms).uses()
+        cuts = inflected.terms.searchsorted(np.arange(1, len(scores)))
+        for phrase, own in zip(scores, np.split(inflected.starts, cuts), strict=False):
+            found = _by_form(source, own, len(phrase))
+            relatives[phrase] = list(found)
+            starts |= found
         uses = [
             Uses(np.full(len(own), number), own, own + len(phrase))
             for number, (phrase, own) in enumerate(starts.items())
@@ -132,7 +141,7 @@ class Extractor:
         ranked: list[tuple[float, int, list[_Form], _Shares]] = []
         for phrase, score in scores.items():
             head = forms.get(phrase)
-            if head is None or not head.votes or self._is_glue(head.ranked()[0]):
+            if head is None or not head.votes or self._is_glue(*head.favourites(1)):
                 continue
             group = [head]
             for other in relatives[phrase]:
@@ -146,8 +155,13 @@ class Extractor:
                 ranked.append((-score * shares[0][1] ** 0.5, len(ranked), group, shares))
         return [self._term(group, shares) for _, _, group, shares in sorted(ranked)[:top]]
 
-    def _vote(self, phrases: list[Phrase], found: list[Uses]) -> list[_Form]:
-        """Decode the corpus, and let a sample of each phrase's uses vote."""
+    def _vote(
+        self, phrases: list[Phrase], found: list[Uses], within_another: float = 1
+    ) -> list[_Form]:
+        """Decode the corpus, and let a sample of each phrase's uses vote.
+
+        A use that lies within that of a longer phrase has the weight `within_another`.
+        """
         text, forms = self._text, [_Form(phrase) for phrase in phrases]
         uses = Uses(*np.concatenate([np.empty((3, 0), np.int64), *map(np.stack, found)], 1))
         uses = uses.at(np.lexsort((uses.starts, uses.terms)))
@@ -155,16 +169,22 @@ class Extractor:
         for form, count in zip(forms, counts.tolist(), strict=True):
             form.count = count
         rank = np.arange(len(uses.terms)) - (counts.cumsum() - counts)[uses.terms]
-        uses = uses.at(rank * _MOST_VOTERS % counts[uses.terms] < _MOST_VOTERS)
-        uses = uses.at(np.argsort(uses.starts, kind="stable"))
+        order = np.lexsort((-uses.stops, uses.starts))
+        is_voter = (rank * _MOST_VOTERS % counts[uses.terms] < _MOST_VOTERS)[order]
+        uses = uses.at(order)
+        is_within = np.maximum.accumulate(np.append(0, uses.stops))[:-1] >= uses.stops
+        uses = uses.at(is_voter)
+        trusts = np.sqrt(text.source.framing(uses.starts, uses.stops))
+        trusts *= np.where(is_within[is_voter], within_another, 1)
         for block in self._blocks:
-            own = uses.at(text.placer.within(block, uses))
-            self._count(forms, own, text.placer.place(block, own, self._weights))
+            own = text.placer.within(block, uses)
+            places = text.placer.place(block, uses.at(own), self._weights)
+            self._count(forms, uses.at(own), trusts[own], places)
         return forms
 
-    def _count(self, forms: list[_Form], uses: Uses, places: Places) -> None:
+    def _count(self, forms: list[_Form], uses: Uses, trusts: Floats, places: Places) -> None:
         target = self._text.target
-        trusts = places.support**2 * np.sqrt(self._text.source.framing(uses.starts, uses.stops))
+        trusts = trusts * places.support
         # A stretch that most uses rule out could neither win nor be named as a rival.
         weights = places.probabilities * (places.support[:, None] >= _LEAST_SUPPORT)
         weights[:, 1:] *= weights[:, 1:] > _LEAST_SHARE
@@ -172,6 +192,8 @@ class Extractor:
         rows = zip(*(column.tolist() for column in columns), strict=True)
         for term, first, end, trust, starts, stops, shares in rows:
             forms[term].places.append((first, end))
+            if shares[0]:
+                forms[term].trusts.append(trust)
             for k in range(KEPT):
                 if shares[k]:
                     vote = _Vote(shares[k], trust, starts[k], stops[k])
@@ -184,31 +206,27 @@ class Extractor:
     def _are_one_term(self, one: _Form, other: _Form) -> bool:
         """Two forms that look alike are so if they are translated alike too."""
         likeness = prod(map(self._text.inflections[0].likeness, one.words, other.words))
-        alike = (_are_alike(a, b) for a in one.ranked()[:2] for b in other.ranked()[:2])
+        alike = (are_alike(a, b) for a in one.favourites(2) for b in other.favourites(2))
         return likeness > 0.95 or any(alike)
 
     def _translations(self, group: list[_Form]) -> _Shares:
-        """The first form's favourite leads, and the rivals follow by their shares."""
+        """Likeliest first. Each one's forms start with that which suits the first source form."""
         total = sum(form.count for form in group)
         weights: dict[Phrase, float] = defaultdict(float)
         for form in group:
-            for phrase in form.ranked():
-                votes = sum(vote.weight for vote in form.votes[phrase])
-                weights[phrase] += votes * form.count / len(form.places) / total
-        leader, translations = next(iter(weights), None), []
+            for phrase, share in form.shares.items():
+                weights[phrase] += share * form.count / total
+        translations = []
         by_initials: dict[Phrase, list[list[Phrase]]] = defaultdict(list)
-        for phrase in sorted(weights, key=lambda phrase: (phrase != leader, -weights[phrase])):
+        for phrase in weights:
             near = by_initials[tuple(bare(word)[:2] for word in phrase)]
-            if forms := next((each for each in near if _are_alike(each[0], phrase)), None):
+            if forms := next((each for each in near if are_alike(each[0], phrase)), None):
                 forms.append(phrase)
             else:
                 near.append([phrase])
                 translations.append(near[-1])
         shares = [(forms, sum(weights[phrase] for phrase in forms)) for forms in translations]
-        rivals = sorted(shares[1:], key=lambda share: -share[1])
-        if rivals and rivals[0][1] > _CLEAR_LEAD * shares[0][1]:
-            return sorted(shares, key=lambda share: -share[1])
-        return shares[:1] + rivals
+        return sorted(shares, key=lambda share: -share[1])
 
     def _term(self, group: list[_Form], shares: _Shares, given: str = "") -> Term:
         count, (source, target) = sum(form.count for form in group), self._text.surfaces
@@ -251,8 +269,11 @@ class Extractor:
         return int(pairs[np.argmax(weights * trusts / (10 + abs(around - 8)))])
 
 
-def _are_alike(one: Phrase, other: Phrase) -> bool:
-    return len(one) == len(other) and all(
-        a == b or bare(a) == bare(b) or endings_of(bare(a), bare(b))
-        for a, b in zip(one, other, strict=True)
-    )
+def _by_form(side: Lexis, starts: Ints, length: int) -> dict[Phrase, Ints]:
+    """Group the starts of stretches by the stretches' words."""
+    spelled, found = side.tokens[starts[:, None] + np.arange(length)], {}
+    while len(starts):
+        is_same = (spelled == spelled[0]).all(1)
+        found[tuple(side.words_at(starts[0], starts[0] + length))] = starts[is_same]
+        starts, spelled = starts[~is_same], spelled[~is_same]
+    return found

@@ -6,9 +6,10 @@ from typing import BinaryIO
 from xml.sax.saxutils import escape, quoteattr
 
 from tensorgram.alignments.tables import write_table
+from tensorgram.corpus.glossary import TARGET_FORMS
 from tensorgram.terms.extracting import Term
 
-COLUMNS = ("source", "target", "count", "probability", "others", "example", "forms", "target_forms")
+COLUMNS = ("source", "target", "count", "probability", "others", "example", "forms", TARGET_FORMS)
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _HEAD = """\
 <?xml version="1.0" encoding="UTF-8"?>
@@ -23,6 +24,7 @@ _HEAD = """\
   <text>
     <body>
 """
+_VARIANT = '<termNote type="termType">variant</termNote>'
 _TAIL = "    </body>\n  </text>\n</martif>\n"
 
 
@@ -42,7 +44,8 @@ def write_terms_table(file: BinaryIO, terms: Iterable[Term]) -> None:
 def tbx_of(terms: Iterable[Term], languages: Sequence[str | None]) -> bytes:
     """TBX of ISO 30042:2008, which more tools import than its successor.
 
-    Rival translations go into a note, since a glossary that listed them as terms would allow them.
+    The target's inflections are listed as variants, so that a check allows them. Rival
+    translations go into a note, so that it does not.
     """
     # Two sets with one tag would be read as one language.
     tags = [
@@ -54,13 +57,15 @@ def tbx_of(terms: Iterable[Term], languages: Sequence[str | None]) -> bytes:
         note += f" Also: {_rivals(term)}." if term.others else ""
         lines.append(f'      <termEntry id="c{number}">\n        <note>{_text(note)}</note>\n')
         examples = term.example or ("", "")
-        for tag, text, example in zip(tags, (term.source, term.target), examples, strict=True):
+        sides = (term.source,), (term.target, *term.target_forms)
+        for tag, (text, *forms), example in zip(tags, sides, examples, strict=True):
             context = f'<descrip type="context">{_text(example)}</descrip>' if example else ""
-            lines.append(
-                f"        <langSet xml:lang={tag}>\n"
-                f"          <tig><term>{_text(text)}</term>{context}</tig>\n"
-                "        </langSet>\n"
-            )
+            lines += [
+                f"        <langSet xml:lang={tag}>\n",
+                f"          <tig><term>{_text(text)}</term>{context}</tig>\n",
+                *(f"          <tig><term>{_text(form)}</term>{_VARIANT}</tig>\n" for form in forms),
+                "        </langSet>\n",
+            ]
         lines.append("      </termEntry>\n")
     return "".join([*lines, _TAIL]).encode()
 

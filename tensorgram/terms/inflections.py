@@ -3,13 +3,14 @@
 import unicodedata
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
 
-from tensorgram.terms.lexis import UNSPACED, Ints, Lexis, size_of
+from tensorgram.terms.lexis import UNSPACED, Lexis, size_of
+from tensorgram.terms.matching import Forms
 
 _SHORTEST_STEM, _LONGEST_ENDING = 3, 3
 _MOST_WORDS = 20_000  # the most frequent, from which endings are learned
@@ -42,15 +43,27 @@ def endings_of(one: str, other: str) -> tuple[str, str] | None:
     return first, second
 
 
+def are_alike(one: Sequence[str], other: Sequence[str]) -> bool:
+    """Whether two phrases differ at most in accents and in short endings, usual or not."""
+    return len(one) == len(other) and all(
+        a == b or bare(a) == bare(b) or endings_of(bare(a), bare(b))
+        for a, b in zip(one, other, strict=True)
+    )
+
+
 class Inflections:
     def __init__(self, side: Lexis) -> None:
         self._side, self._bare = side, [bare(word) for word in side.words]
         self._ordered = sorted(range(len(self._bare)), key=self._bare.__getitem__)
-        self._forms: dict[str, list[int]] = {}
+        self._sorted = sorted(self._bare)
+        self._forms: dict[str, Forms] = {}
+        self.knows_its_endings = len(side.words) >= _ENOUGH_WORDS
 
     def likeness(self, one: str, other: str) -> float:
         """From 0 to 1: how usual it is on this side for two words to differ as these do."""
-        one, other = bare(one), bare(other)
+        return self._likeness(bare(one), bare(other))
+
+    def _likeness(self, one: str, other: str) -> float:
         if one == other:
             return 1.0
         endings = endings_of(one, other)
@@ -60,26 +73,30 @@ class Inflections:
         if count >= max(3, most / 100):
             return (count / most) ** 0.5
         is_short = max(map(len, endings)) < _LONGEST_ENDING
-        return 0.1 if not endings[0] or is_short and len(self._bare) < _ENOUGH_WORDS else 0.0
+        return 0.1 if not endings[0] or is_short and not self.knows_its_endings else 0.0
 
-    def forms(self, word: str) -> list[int]:
+    def forms(self, word: str) -> Forms:
         """The side's words that may be forms of this one, which need not be among them."""
         if word not in self._forms:
-            plain, key = bare(word), self._bare.__getitem__
+            plain = bare(word)
             stem = plain[: max(len(plain) - _LONGEST_ENDING, 2)]
-            first, stop = (bisect_left(self._ordered, s, key=key) for s in (stem, stem + "\uffff"))
-            near = (
-                k for k in self._ordered[first:stop] if len(key(k)) <= len(plain) + _LONGEST_ENDING
-            )
-            self._forms[word] = [k for k in near if self.likeness(plain, self._bare[k])]
+            first, stop = (bisect_left(self._sorted, each) for each in (stem, stem + "\uffff"))
+            self._forms[word] = {
+                number: likeness
+                for number, other in zip(
+                    self._ordered[first:stop], self._sorted[first:stop], strict=True
+                )
+                if len(other) <= len(plain) + _LONGEST_ENDING
+                if (likeness := self._likeness(plain, other))
+            }
         return self._forms[word]
 
-    def forms_and_compounds(self, word: str) -> list[int]:
-        """Also the words that hold this one, or all of it but a last vowel."""
+    def forms_and_compounds(self, word: str) -> Forms:
+        """Also the words that hold this one, or all of it but a last vowel. Their likeness is 0."""
         plain = bare(word)
         part = plain[:-1] if len(plain) > _SHORTEST_PART and plain[-1] in "aeiouаеиоя" else plain
         text, starts = self._all_words
-        found, place = set(self.forms(word)), -1
+        found, place = dict(self.forms(word)), -1
         is_long = size_of(part) >= _SHORTEST_PART or UNSPACED.match(part)
         while len(part) >= (1 if is_long else 3) and (place := text.find(part, place + 1)) >= 0:
             number = bisect_left(starts, place + 1) - 1
@@ -87,21 +104,8 @@ class Inflections:
             # A short word counts only at an end, and beside enough letters to be another word.
             at_an_end = whole.startswith(part) or whole.endswith(part)
             if is_long or at_an_end and len(whole) >= len(part) + _SHORTEST_PART:
-                found.add(number)
-        return sorted(found)
-
-    def starts_of(self, words: Sequence[str], forms: Callable[[str], list[int]]) -> Ints:
-        """The positions at which some form of each of these words follows the other."""
-        side, sets = self._side, [forms(word) for word in words]
-        rarest = int(np.argmin([side.counts[each].sum() for each in sets]))
-        starts = side.positions_of(sets[rarest]) - rarest
-        starts = starts[(starts >= 0) & (starts + len(words) <= len(side.tokens))]
-        for place, each in enumerate(sets):
-            if place != rarest:
-                starts = starts[(side.tokens[starts + place, None] == each).any(1)]
-            if place:
-                starts = starts[~side.is_last[starts + place - 1]]
-        return starts
+                found.setdefault(number, 0.0)
+        return found
 
     @cached_property
     def _all_words(self) -> tuple[str, list[int]]:

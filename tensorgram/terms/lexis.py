@@ -24,6 +24,8 @@ _ENDING = 2  # letters, by which a rare word is taken to behave like others
 
 
 def folded(token: str) -> str:
+    if token.isascii():
+        return token.lower()
     return unicodedata.normalize("NFC", token.lower()).replace("’", "'")
 
 
@@ -40,6 +42,8 @@ def joined(tokens: Sequence[str]) -> str:
 
 
 def needs_space(before: str, after: str) -> bool:
+    if (meeting := before[-1] + after[0]).isascii():
+        return meeting.isalnum()
     return bool(_SPACED.match(before[-1]) and _SPACED.match(after[0]))
 
 
@@ -48,6 +52,16 @@ def size_of(word: str) -> float:
     if word.isascii():
         return len(word)
     return len(word) + (_LETTERS_A_SIGN - 1) * len(_DENSE.findall(word))
+
+
+def ranges(starts: Ints, stops: Ints) -> Ints:
+    """The numbers from each start up to its stop, one range after the other.
+
+    >>> ranges(np.array([4, 0]), np.array([6, 3])).tolist()
+    [4, 5, 0, 1, 2]
+    """
+    lengths = stops - starts
+    return np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths)
 
 
 class Lexis:
@@ -69,11 +83,10 @@ class Lexis:
     def words_at(self, start: int, stop: int) -> list[str]:
         return [self.words[word] for word in self.tokens[start:stop].tolist()]
 
-    def positions_of(self, words: Sequence[int]) -> Ints:
-        """Where any of these words stands, in order."""
+    def positions_of(self, words: Ints) -> Ints:
+        """Where the first of these words stands, in order; then the second, and so on."""
         positions, firsts = self._index
-        found = [positions[firsts[word] : firsts[word + 1]] for word in words]
-        return np.sort(np.concatenate([positions[:0], *found])).astype(np.int64)
+        return positions[ranges(firsts[words], firsts[words + 1])]
 
     def framing(self, starts: Ints, stops: Ints) -> Floats:
         """From about 0 to 1: whether a stretch has glue or an edge on both sides."""

@@ -5,6 +5,7 @@ from functools import cached_property
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.raw_pairs import pairs_of_sentences
 from tensorgram.corpus.spans import tokens_of
+from tensorgram.terms.apostrophes import Edges, term_edges
 from tensorgram.terms.inflections import Inflections
 from tensorgram.terms.lexis import Lexis, folded
 from tensorgram.terms.placing import Placer
@@ -17,7 +18,10 @@ class LinkedText:
     def __init__(self, corpus: Corpus) -> None:
         self.corpus = corpus
         self.source, self.target = self.sides = Lexis(corpus.source), Lexis(corpus.target)
-        self.placer = Placer(*self.sides)
+
+    @cached_property
+    def placer(self) -> Placer:
+        return Placer(*self.sides, self.edges(1))
 
     @cached_property
     def inflections(self) -> list[Inflections]:
@@ -26,6 +30,9 @@ class LinkedText:
     @cached_property
     def surfaces(self) -> list[Surface]:
         return [Surface(self.corpus, k, side) for k, side in enumerate(self.sides)]
+
+    def edges(self, side: int) -> Edges:
+        return term_edges(self.sides[side], self.surfaces[side].texts)
 
     def phrase(self, side: int, term: str) -> tuple[str, ...]:
         """A term's words, without any codes, and cut and folded like the side's."""

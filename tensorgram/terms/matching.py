@@ -1,14 +1,28 @@
 """Find where given terms stand in a side, whatever their case and however they were tokenised."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tensorgram.terms.lexis import UNSPACED, Ints, Lexis, joined
-from tensorgram.terms.placing import Uses
+from tensorgram.terms.lexis import UNSPACED, Floats, Ints, Lexis, joined, ranges
 
 _NONE = -1
+Phrase = tuple[str, ...]
+Forms = dict[int, float]  # the numbers of a side's words, each with its likeness to some word
+
+
+class Uses(NamedTuple):
+    """Use k is of `terms[k]`, at the positions `starts[k] : stops[k]`. They ascend by start."""
+
+    terms: Ints
+    starts: Ints
+    stops: Ints
+
+    def at(self, index: NDArray | slice) -> "Uses":
+        return Uses(*(part[index] for part in self))
 
 
 def find_uses(side: Lexis, terms: Sequence[str], inside_words: bool = False) -> Uses:
@@ -52,6 +66,64 @@ def find_uses(side: Lexis, terms: Sequence[str], inside_words: bool = False) -> 
             stops = stops + 1
     uses = Uses(*np.concatenate(found, 1))
     return uses.at(np.lexsort((-uses.stops, uses.starts)))
+
+
+class PhraseForms:
+    """The forms that a side has of some phrases' words, as arrays that serve all phrases at once.
+
+    Phrase k has the words `words[firsts[k] : firsts[k] + sizes[k]]`, which are numbered here. Word
+    w has the side's words `forms[bounds[w] : bounds[w + 1]]` as its forms.
+    """
+
+    def __init__(
+        self, side: Lexis, phrases: Sequence[Phrase], forms: Callable[[str], Forms]
+    ) -> None:
+        self._side, numbers = side, dict[str, int]()
+        words = [numbers.setdefault(word, len(numbers)) for phrase in phrases for word in phrase]
+        self.words, self.sizes = np.array(words, np.int64), np.fromiter(map(len, phrases), np.int64)
+        self.firsts = self.sizes.cumsum() - self.sizes
+        listed = [sorted(forms(word).items()) for word in numbers]
+        self._bounds = np.cumsum([0, *map(len, listed)])
+        self._forms = np.array([form for own in listed for form, _ in own], np.int64)
+        self._likenesses = np.array([likeness for own in listed for _, likeness in own])
+        self._owners = np.repeat(np.arange(len(listed)), np.diff(self._bounds))
+
+    def places(self) -> Ints:
+        """Sorted: each word's number times the side's length, plus each position of its forms."""
+        side = self._side
+        owners = np.repeat(self._owners, side.counts[self._forms])
+        return np.sort(owners * len(side.tokens) + side.positions_of(self._forms))
+
+    def uses(self) -> tuple[Uses, Floats]:
+        """Where a form of each of a phrase's words follows the other, and the product of their
+        likenesses. They ascend by phrase, and then by start."""
+        side = self._side
+        terms, starts = self._around_rarest_words()
+        stops = starts + self.sizes[terms]
+        is_in_a_sentence = side.sentences_of(starts) == side.sentences_of(stops - 1)
+        uses = Uses(terms, starts, stops).at(
+            is_in_a_sentence & (starts >= 0) & (stops <= len(side.tokens))
+        )
+        uses = uses.at(np.lexsort((uses.starts, uses.terms)))
+        sizes, firsts = self.sizes[uses.terms], self.firsts[uses.terms]
+        wanted = self.words[ranges(firsts, firsts + sizes)] * len(side.words)
+        wanted += side.tokens[ranges(uses.starts, uses.stops)]
+        keys = self._owners * len(side.words) + self._forms
+        found, cuts = keys.searchsorted(wanted).clip(max=len(keys) - 1), sizes.cumsum() - sizes
+        has_all = np.logical_and.reduceat(keys[found] == wanted, cuts)
+        return uses.at(has_all), np.multiply.reduceat(self._likenesses[found], cuts)[has_all]
+
+    def _around_rarest_words(self) -> tuple[Ints, Ints]:
+        """The phrases and their starts, for each position of a form of their rarest word."""
+        side, phrases = self._side, np.arange(len(self.sizes))
+        counts = np.bincount(self._owners, side.counts[self._forms], len(self._bounds)).astype(int)
+        rarest = np.lexsort((counts[self.words], np.repeat(phrases, self.sizes)))[self.firsts]
+        words = self.words[rarest]
+        positions = side.positions_of(
+            self._forms[ranges(self._bounds[words], self._bounds[words + 1])]
+        )
+        terms = np.repeat(phrases, counts[words])
+        return terms, positions - (rarest - self.firsts)[terms]
 
 
 def _ended(text: str, old: int, numbers: Mapping[str, int], inside_words: bool) -> list[int]:

@@ -16,7 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorgram.alignments.block import AlignedBlock
-from tensorgram.terms.lexis import Floats, Ints, Lexis
+from tensorgram.terms.apostrophes import Edges
+from tensorgram.terms.lexis import Floats, Ints, Lexis, ranges
+from tensorgram.terms.matching import Uses
 
 #: A block is to hold all cells above this probability in place of its links.
 LEAST_PROBABILITY = 0.02
@@ -36,18 +38,8 @@ WEIGHTS = Path(__file__).with_name("weights") / "placing.json"
 _CLOSING_BONUS = 1.2
 KEPT = 3  # stretches for each use of a term
 _CELLS_AT_ONCE = 1 << 17
+_QUOTES = frozenset('"„“”«»')
 _LEAST_REACH = 0.05  # a stretch that covers less of the term is no candidate
-
-
-class Uses(NamedTuple):
-    """Use k is of `terms[k]`, at the positions `starts[k] : stops[k]`. They ascend by start."""
-
-    terms: Ints
-    starts: Ints
-    stops: Ints
-
-    def at(self, index: NDArray | slice) -> "Uses":
-        return Uses(*(part[index] for part in self))
 
 
 class Places(NamedTuple):
@@ -89,6 +81,7 @@ def shipped_weights(has_encoder: bool) -> Floats:
 class Placer:
     source: Lexis
     target: Lexis
+    edges: Edges  # of the target
 
     def within(self, block: AlignedBlock, uses: Uses) -> slice:
         """Which of the uses lie in the block's pairs."""
@@ -136,21 +129,20 @@ class Placer:
         source, target = self.source, self.target
         first = block.offsets[pairs - block.first]
         counts = block.offsets[pairs - block.first + 1] - first
-        use = np.repeat(np.arange(len(pairs)), counts)
-        cells = np.arange(len(use)) + np.repeat(first - counts.cumsum() + counts, counts)
-        (i, j), probabilities = block.links[cells].T, block.probabilities[cells]
+        use, cells = np.repeat(np.arange(len(pairs)), counts), ranges(first, first + counts)
+        (i, j), probabilities = block.links.take(cells, 0).T, block.probabilities[cells]
         n, m = (int((s.offsets[pairs + 1] - s.offsets[pairs]).max()) for s in (source, target))
-        best = np.zeros((len(pairs), n), np.float32)
-        np.maximum.at(best, (use, i), probabilities)
+        best = np.zeros(len(pairs) * n, np.float32)  # flat, as `at` is then far quicker
+        np.maximum.at(best, use * n + i, probabilities)
         positions = source.offsets[pairs][use] + i
-        needed = probabilities**2 / best[use, i].clip(1e-3)
+        needed = probabilities**2 / best[use * n + i].clip(1e-3)
         needed *= 1 - source.glue[source.tokens[positions]]
         row = positions - starts[use]
         is_foreign = (row < 0) | (row >= length)
         # Two more rows gather all other words.
-        rows = np.zeros((len(pairs), length + 2, m), np.float32)
-        np.maximum.at(rows, (use, np.where(is_foreign, length, row), j), probabilities)
-        np.maximum.at(rows[:, length + 1], (use, j), needed * is_foreign)
+        rows, places = np.zeros((len(pairs), length + 2, m), np.float32), use * (length + 2) * m + j
+        np.maximum.at(rows.ravel(), places + np.where(is_foreign, length, row) * m, probabilities)
+        np.maximum.at(rows.ravel(), places + (length + 1) * m, needed * is_foreign)
         return _Links(rows[:, :length], rows[:, length], rows[:, length + 1])
 
     def _stretches(
@@ -167,15 +159,19 @@ class Placer:
         is_allowed = (lasts < m) & is_real[:, lasts.clip(max=m - 1)]
         lasts = lasts.clip(max=m - 1)
         is_allowed &= np.maximum.accumulate(own[:, lasts], 2) > _LEAST_REACH
-        depths = np.pad(self._brackets[words].cumsum(1), ((0, 0), (1, 0)))
-        is_balanced = depths[:, lasts + 1] == depths[:, :-1, None]
-        is_allowed &= is_balanced | ~(is_allowed & is_balanced).any((1, 2), keepdims=True)
+        depths = 2 * self._brackets[words].cumsum(1) + self._quotes[words].cumsum(1) % 2
+        depths = np.pad(depths, ((0, 0), (1, 0)))
+        may_start, may_end = (each.take(positions, mode="clip") for each in self.edges)
+        is_whole = depths[:, lasts + 1] == depths[:, :-1, None]
+        is_whole &= may_start[..., None] & may_end[:, lasts]
+        is_allowed &= is_whole | ~(is_allowed & is_whole).any((1, 2), keepdims=True)
         k, u, width = np.nonzero(is_allowed)  # each stretch's use and its first word
-        v = u + width  # its last word
+        first = k * m + u  # in a flattened [uses, m]
+        last = first + width
 
         def summed(values: NDArray) -> Floats:
-            running = np.pad(values.cumsum(1), ((0, 0), (1, 0)))
-            return running[k, v + 1] - running[k, u]
+            running = values.cumsum(1)
+            return running.take(last) - (running - values).take(first)
 
         covered, covered_glue = np.zeros((2, len(k)), np.float32)
         for row, word in zip(links.rows.transpose(1, 0, 2), term.T, strict=True):
@@ -187,6 +183,7 @@ class Placer:
         outer = np.pad(free * plain, ((0, 0), (1, 1)))
         bonds = np.pad(target.bonds(positions) * plain * np.roll(plain, -1, 1), ((0, 0), (1, 0)))
         marks, term_plain = source.is_punctuation[term], 1 - source.glue[term]
+        opening_mark, closing_mark = is_mark * ~marks[:, :1], is_mark * ~marks[:, -1:]
         opens, closes = source.opening[term[:, 0]] > -0.3, source.closing[term[:, -1]] > -0.3
         ratio = np.log(summed(target.sizes[words]) / source.sizes[term].sum(1)[k] / self._growth)
         surplus = summed(plain) - term_plain.sum(1)[k] * self._growth
@@ -199,21 +196,21 @@ class Placer:
             "free": summed(free * plain),
             "free_glue": summed(free * glue),
             "punctuation": summed(is_mark) * ~marks.any(1)[k],
-            "edge_own": own[k, u] + own[k, v],
-            "edge_root_own": np.sqrt(own[k, u]) + np.sqrt(own[k, v]),
-            "first_glue": glue[k, u] * term_plain[k, 0],
-            "last_glue": glue[k, v] * term_plain[k, -1],
-            "edge_punctuation": is_mark[k, u] * ~marks[k, 0] + is_mark[k, v] * ~marks[k, -1],
-            "outer_free": outer[k, u] + outer[k, v + 2],
-            "cut_bonds": bonds[k, u] + bonds[k, v + 1],
-            "opening": (target.opening[words] * (1 - is_mark))[k, u] * opens[k],
-            "closing": (target.closing[words] * (1 - is_mark))[k, v] * closes[k],
+            "edge_own": own.take(first) + own.take(last),
+            "edge_root_own": np.sqrt(own).take(first) + np.sqrt(own).take(last),
+            "first_glue": (glue * term_plain[:, :1]).take(first),
+            "last_glue": (glue * term_plain[:, -1:]).take(last),
+            "edge_punctuation": opening_mark.take(first) + closing_mark.take(last),
+            "outer_free": outer[:, :-2].take(first) + outer[:, 2:].take(last),
+            "cut_bonds": bonds[:, :-1].take(first) + bonds[:, 1:].take(last),
+            "opening": (target.opening[words] * (1 - is_mark)).take(first) * opens[k],
+            "closing": (target.closing[words] * (1 - is_mark)).take(last) * closes[k],
             "longer": ratio.clip(0),
             "shorter": (-ratio).clip(0),
             "more_words": surplus.clip(0),
             "fewer_words": (-surplus).clip(0),
         }
-        return is_allowed, np.stack([features[name] for name in FEATURES], 1, dtype=np.float32)
+        return is_allowed, np.array([features[name] for name in FEATURES], np.float32).T
 
     @cached_property
     def _growth(self) -> float:
@@ -227,6 +224,11 @@ class Placer:
         kinds = (unicodedata.category(w) if len(w) == 1 else "" for w in self.target.words)
         signs = np.array([{"Ps": 1, "Pe": -1}.get(kind, 0) for kind in kinds])
         return np.where([word in ("„", "‚") for word in self.target.words], 0, signs)
+
+    @cached_property
+    def _quotes(self) -> NDArray[np.bool_]:
+        """Which target words are quotation marks. Languages differ in which of them open."""
+        return np.array([word in _QUOTES for word in self.target.words])
 
 
 def _widest(length: int) -> int:

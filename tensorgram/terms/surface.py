@@ -19,12 +19,13 @@ class Surface:
     def __init__(self, corpus: Corpus, side: int, lexis: Lexis) -> None:
         assert corpus.texts is not None
         self._lines, self._lexis = corpus.lines, lexis
-        self._side, self._texts = (corpus.source, corpus.target)[side], list(corpus.texts[side])
+        self._side = (corpus.source, corpus.target)[side]
+        self.texts = list(map(str, corpus.texts[side]))  # of the input's lines
         self._tokeniser = corpus.preparation.tokenisers[side]
         self.spans = lru_cache(maxsize=1 << 12)(self._spans)
 
     def text(self, pair: int) -> str:
-        return str(self._texts[self._lines[pair]])
+        return self.texts[self._lines[pair]]
 
     def locate(self, start: int, stop: int) -> tuple[int, Span]:
         """The pair that holds these positions, and their characters in its text."""
@@ -46,7 +47,7 @@ class Surface:
         written = max(votes, key=lambda each: (votes[each], each.islower()))
         if inner or not written[1:].islower():
             return written
-        elsewhere = self._lexis.positions_of([self._lexis.tokens[places[0][0]]])[:100].tolist()
+        elsewhere = self._lexis.positions_of(self._lexis.tokens[[places[0][0]]])[:100].tolist()
         first = next((start for start in elsewhere if not self._starts_sentence(start)), None)
         is_lower = first is not None and self.written(first, first + 1).islower()
         return written.lower() if is_lower else written

@@ -102,6 +102,26 @@ def test_two_pairs_without_spaces_are_enough_for_a_glossary():
     assert (finding.line, finding.text) == (2, "file")
 
 
+def test_a_glossary_may_hold_only_forbidden_terms():
+    banned = [("", "Rechner", "forbidden"), ("", "Kiste", "forbidden")]
+    [finding] = check_pairs(["Test the host."], ["Teste die Rechner."], glossary=banned)
+    assert finding.text == "Rechner"
+
+
+def test_a_short_text_doubts_a_long_ending():
+    text = [("We visit Rome.", "Nous visitons Rome."), ("We visit Oslo.", "Nous voyons Oslo.")]
+    findings = check_pairs(text, glossary={"visit": "visiter"}, threshold=0)
+    assert [f.confidence > 0.5 for f in findings if f.kind == "term"] == [False, True]
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_a_glossary_that_cannot_be_in_the_texts_languages_is_warned_of():
+    assert len(check_pairs(["Open the folder."], ["Öffne die Mappe."], glossary=TERMS)) == 1
+    assert not check_pairs(["Open the door."], ["Öffne die Tür."], glossary=TERMS)
+    with pytest.warns(UserWarning, match="No target word of the glossary"):
+        check_pairs(pairs()[:60], glossary=dict.fromkeys(TERMS, "chose"))
+
+
 def test_a_pair_without_links_is_still_checked_for_numbers():
     [finding] = check_pairs(["a b c 1"], ["x y z 2"], max_length=2)
     assert (finding.kind, finding.text) == ("number", "2")

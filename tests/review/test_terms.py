@@ -1,6 +1,7 @@
 import csv
 import re
 from collections import Counter
+from math import prod
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,11 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tensorgram import Aligner, TensorgramError, extract_terms
+from tensorgram import Aligner, TensorgramError, check_pairs, extract_terms, read_bitext
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.terms.lexis import Lexis
-from tensorgram.terms.matching import find_uses
+from tensorgram.terms.matching import PhraseForms, find_uses
 from tests.review.memory import TERMS, pairs
+
+MEMORY = Path(__file__).resolve().parents[2] / "examples" / "tutorial" / "memory.tmx"
 
 
 def table(path):
@@ -56,6 +59,39 @@ def test_given_terms_are_looked_up_in_their_order():
     ]
 
 
+@pytest.mark.parametrize("apostrophe", "'’")
+@pytest.mark.parametrize("languages", ["en-fr", "en-de"])  # whose rules cut in different places
+def test_a_word_is_cut_at_an_apostrophe_only_to_shed_a_clitic(apostrophe, languages):
+    memory = [[side.replace("'", apostrophe) for side in pair] for pair in read_bitext(MEMORY)]
+    found = {term.source: term.target for term in extract_terms(memory, languages=languages)}
+    assert (found["today"], found["hotel"]) == (f"aujourd{apostrophe}hui", "hôtel")
+    assert "doesn" not in found
+    french = extract_terms([pair[::-1] for pair in memory], languages=languages.split("-")[::-1])
+    assert {f"aujourd{apostrophe}hui", "hôtel"} <= {term.source for term in french}
+
+
+def test_no_rival_is_likelier_than_the_translation():
+    terms = [term for term in extract_terms(read_bitext(MEMORY)) if term.others]
+    assert terms and all(term.probability >= term.others[0][1] for term in terms)
+
+
+def test_a_use_within_a_longer_term_counts_for_little():
+    text = [*pairs(), *[("Test the printer today.", "Teste die Presse heute.")] * 300]
+    lists = ["printer"], ["printer", "printer today"]
+    alone, beside = (extract_terms(text, terms=terms)[0] for terms in lists)
+    assert (alone.target, beside.target) == ("Presse", "Drucker")
+
+
+@pytest.mark.parametrize("glossary", ["terms.tbx", "terms.tsv"])
+def test_check_allows_the_forms_that_terms_grouped(cli, glossary):
+    cli("terms", f"data.bitext={MEMORY}", "hydra.run.dir=run")
+    [visit] = (row for row in table("run/terms.tsv") if row["source"] == "visit")
+    assert (visit["target"], visit["target_forms"]) == ("visitons", "visite")
+    findings = check_pairs(read_bitext(MEMORY), glossary=f"run/{glossary}", threshold=0.01)
+    found = {finding.found for finding in findings if finding.kind == "term"}
+    assert "palais" in found and "visite" not in found
+
+
 def test_tags_are_no_terms_and_stay_in_the_example():
     tagged = [tuple(f'<uicontrol href="page">{side}</uicontrol>' for side in p) for p in pairs()]
     found = extract_terms(tagged)
@@ -78,6 +114,28 @@ def test_uses_are_those_that_a_plain_search_finds(sentences, phrases):
         if (text := " ".join(sentence[s:t])) in terms
     }
     assert Counter(zip(*find_uses(side, terms), strict=True)) == Counter(expected)
+
+
+@given(
+    st.lists(st.lists(st.sampled_from("abcd"), min_size=1, max_size=6), min_size=1),
+    st.lists(st.lists(st.sampled_from("abcx"), min_size=1, max_size=3).map(tuple)),
+)
+def test_inflected_uses_are_those_that_a_plain_search_finds(sentences, phrases):
+    likeness = {"aa": 1, "ab": 0.5, "bb": 1, "cd": 0.25}
+    side = Lexis(corpus_from_sentences(sentences, sentences).source)
+
+    def forms(word):
+        return {k: likeness[word + w] for k, w in enumerate(side.words) if word + w in likeness}
+
+    expected = [
+        (term, first + s, first + s + len(phrase), alike)
+        for term, phrase in enumerate(phrases)
+        for sentence, first in zip(sentences, side.offsets, strict=False)
+        for s in range(len(sentence) - len(phrase) + 1)
+        if (alike := prod(likeness.get(w + sentence[s + k], 0) for k, w in enumerate(phrase)))
+    ]
+    found, alike = PhraseForms(side, phrases, forms).uses()
+    assert list(zip(*found, alike, strict=True)) == expected
 
 
 def test_a_term_without_spaces_is_found_however_it_was_cut():

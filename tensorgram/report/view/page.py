@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib.resources import files
@@ -65,7 +66,7 @@ def _pair(row: Row, gold: MarkedLinks | None) -> dict[str, Any]:
     """The fields that assets/pairs.js describes."""
     links = row.parsed(row.links)
     pair: dict[str, Any] = {"line": row.line + 1, "links": written(links)}
-    sides = [list(map(normalise, split_tokens(side))) for side in (row.source, row.target)]
+    sides = [_tokens(side) for side in (row.source, row.target)]
     texts = [" ".join(tokens) for tokens in sides]
     # A run's optional files only embellish the page, so a line that does not fit is passed over.
     with suppress(ValueError, LookupError, TypeError):
@@ -95,6 +96,11 @@ def _pair(row: Row, gold: MarkedLinks | None) -> dict[str, Any]:
     return pair
 
 
+def _tokens(side: str) -> list[str]:
+    is_plain = "\ufeff" not in side and unicodedata.is_normalized("NFC", side)
+    return split_tokens(side) if is_plain else list(map(normalise, split_tokens(side)))
+
+
 def _recorded(row: Row, sides: list[list[str]]) -> list[Written]:
     """Raises ValueError, LookupError or TypeError unless the row's record has these tokens."""
     record = json.loads(row.record)
@@ -114,6 +120,6 @@ def _as_written(prepared: list[str], original: Written) -> tuple[str, str | list
         tokens.append(normalise(cased) if is_its_own else token)
         between.append(text[end:start])
         end = stop
-    has_codes = any(each.strip() and each.isprintable() for each in (*between, text[end:]))
-    gaps = [*between, text[end:]] if has_codes else "".join("01"[bool(each)] for each in between)
+    has_codes = any(each.strip() and each.isprintable() for each in {*between, text[end:]})
+    gaps = [*between, text[end:]] if has_codes else "".join(["1" if s else "0" for s in between])
     return " ".join(tokens), gaps
