@@ -12,6 +12,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from benchmarks.corpora import EUROPARL
 from benchmarks.processes import data_folder, print_header, print_row
+from tensorgram.corpus.formats.po_lines import escaped
 from tensorgram.corpus.load import load_corpus
 from tensorgram.corpus.settings import DataSettings
 from tensorgram.corpus.text import read_lines
@@ -62,7 +63,7 @@ WRITERS: dict[str, Callable[[Path, Pairs], object]] = {
     "JSON Lines": as_text(lambda f, e: json.dumps({"translation": {"fr": f, "en": e}})),
     "TMX": as_text(lambda *pair: _TU.format(*map(escape, pair)), "<tmx>{}</tmx>"),
     "XLIFF": as_text(lambda *pair: _UNIT.format(*map(escape, pair)), "<xliff>{}</xliff>"),
-    "PO": as_text(lambda f, e: f"msgid {json.dumps(f)}\nmsgstr {json.dumps(e)}\n"),
+    "PO": as_text(lambda f, e: f'msgid "{escaped(f)}"\nmsgstr "{escaped(e)}"\n'),
     "zip": as_zip,
     "Parquet": as_parquet,
     "xlsx": as_xlsx,

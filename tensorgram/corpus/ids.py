@@ -11,6 +11,7 @@ from tensorgram.corpus.opening import Part
 from tensorgram.corpus.spool import Spool
 
 LONGEST_ID = 1000  # characters
+_IDS_AT_ONCE = 1024
 
 
 def plain_id(written: str) -> str:
@@ -39,8 +40,16 @@ class UnitIds:
             self._spool.close()
 
     def _noted(self, entries: Iterator[Entry]) -> Pairs:
+        ids: list[str] = []
         for entry in entries:
-            line = f"{plain_id(entry.id)}\n".encode(errors="replace")
-            self._spool.append(np.frombuffer(line, np.uint8))
-            self._has_any |= bool(entry.id)
+            ids.append(entry.id and plain_id(entry.id))
+            if len(ids) == _IDS_AT_ONCE:
+                self._write(ids)
+                ids = []
             yield entry.source, entry.target
+        self._write(ids)
+
+    def _write(self, ids: list[str]) -> None:
+        self._has_any |= any(ids)
+        lines = "\n".join([*ids, ""]).encode(errors="replace")
+        self._spool.append(np.frombuffer(lines, np.uint8))

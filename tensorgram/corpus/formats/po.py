@@ -53,7 +53,7 @@ def po_units(
                     _segment(source, None, lines),
                     _segment(target, field if located else None, lines),
                 )
-                yield _unit(message, languages, *sides)._replace(**details)
+                yield _unit(message, languages, *sides, details)
 
 
 def message_ends(data: bytes, name: str) -> Iterator[tuple[int, int]]:
@@ -149,7 +149,13 @@ def _segment(text: str, field: Field | None, lines: PoLines) -> Segment:
     return segment
 
 
-def _unit(message: Any, languages: tuple[str, str], source: Segment, target: Segment) -> Unit:
+def _unit(
+    message: Any,
+    languages: tuple[str, str],
+    source: Segment,
+    target: Segment,
+    details: dict[str, Any],
+) -> Unit:
     context, written = message.context or "", source.written
     if old := _OLD_CONTEXT.match(written):
         context, written = old[1], written[old.end() :]
@@ -159,6 +165,6 @@ def _unit(message: Any, languages: tuple[str, str], source: Segment, target: Seg
     source.codes += [c._replace(start=c.start + hidden, stop=c.stop + hidden) for c in own]
     is_credit = bool(_CREDITS.fullmatch(written) or _CREDITS.fullmatch(context))
     doubt = Reason.CREDITS if is_credit else Reason.FUZZY if message.fuzzy else None
-    return bilingual(languages, source, target)._replace(
-        id=context, doubt=doubt, is_locked=is_credit
+    return bilingual(
+        languages, source, target, id=context, doubt=doubt, is_locked=is_credit, **details
     )

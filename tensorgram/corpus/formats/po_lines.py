@@ -56,7 +56,13 @@ class PoLines:
             if field.keyword == "msgid":
                 own = self.fields[count] = {}
             own[field.keyword] = field
-            yield f'{field.keyword} "{escaped("".join(text for text, _ in self.runs(field)))}"'
+            yield f'{field.keyword} "{self._respelled(field)}"'
+
+    def _respelled(self, field: Field) -> str:
+        written = b"".join([self._data[start:stop] for start, stop in field.strings])
+        if b"\\" not in written and b"\r" not in written:
+            return written.decode()
+        return escaped("".join(text for text, _ in self.runs(field)))
 
     def runs(self, field: Field) -> Iterator[tuple[str, Run]]:
         """Yield the pieces of a field's text, each with its place in the file."""

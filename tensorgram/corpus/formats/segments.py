@@ -1,6 +1,7 @@
 """One side of a unit in TMX, XLIFF or PO, and where it stands in its file."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tensorgram.corpus.formats.pairs import as_line
@@ -22,6 +23,8 @@ class Run(NamedTuple):
 
 class Segment:
     """The written string as it arrives, with one character for each of the file's own codes."""
+
+    __slots__ = ("_parts", "codes", "runs", "size")
 
     def __init__(self) -> None:
         self._parts: list[str] = []
@@ -54,13 +57,15 @@ class Segment:
     def content(self, syntax: Syntax | None = None) -> Content:
         return content_of(self.written, self.codes, syntax)
 
-    def line(self) -> bytes:
-        """Return the sentence without its codes."""
-        if self.is_oversized:
-            return marker(Reason.OVERSIZED)
-        if not self.codes and not MAY_HAVE_CODES.search(self.written):
-            return as_line(self.written)
-        return as_line(self.content().text.replace(HIDDEN, " "))
+    def line(self) -> tuple[bytes, Sequence[Code]]:
+        """Return the sentence without its codes, and the codes."""
+        if self.size > LONGEST_LINE:
+            return marker(Reason.OVERSIZED), ()
+        written = "".join(self._parts)
+        if not self.codes and not MAY_HAVE_CODES.search(written):
+            return as_line(written), ()
+        content = self.content()
+        return as_line(content.text.replace(HIDDEN, " ")), content.codes
 
     def run_at(self, index: int) -> Run:
         return self.runs[bisect_right(self.runs, index, key=lambda run: run.first) - 1]

@@ -14,18 +14,22 @@ class Tmx(Handler):
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if self.open:
             return
-        source = plain_tag(attributes.get("srclang", "")).replace("*all*", "")
-        if tag == "header":
-            self._usual_source = source
-        elif tag == "tu":
-            self._unit = Unit(source or self._usual_source, {}, attributes.get("tuid", ""))
-        elif tag == "tuv":
-            self._language = plain_tag(attributes.get("xml:lang", attributes.get("lang", "")))
-        elif tag == "seg":
+        if tag == "seg":
             self.open = [Segment()]
+        elif tag == "tuv":
+            self._language = plain_tag(attributes.get("xml:lang") or attributes.get("lang", ""))
+        elif tag == "tu":
+            source = _source_language(attributes) or self._usual_source
+            self._unit = Unit(source, {}, attributes.get("tuid", ""))
+        elif tag == "header":
+            self._usual_source = _source_language(attributes)
 
     def end(self, tag: str) -> None:
         if tag == "seg" and self.open and "seg" not in self.path:
             self._unit.texts.setdefault(self._language, self.open.pop())
         elif tag == "tu":
             self.finished.append(self._unit)
+
+
+def _source_language(attributes: dict[str, str]) -> str:
+    return plain_tag(attributes.get("srclang", "")).replace("*all*", "")

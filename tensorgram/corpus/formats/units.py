@@ -3,13 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
-from itertools import chain, islice
-from typing import NamedTuple
+from functools import cache, lru_cache
+from itertools import chain, islice, starmap
+from typing import Any, NamedTuple
 
 from tensorgram.corpus.formats.pairs import Bitext, Entry, Languages
 from tensorgram.corpus.formats.segments import Segment
-from tensorgram.corpus.inline.codes import Code
 from tensorgram.corpus.languages import find_language, tagged_language
 from tensorgram.corpus.settings import split_pair
 from tensorgram.corpus.skipping import Reason, marker
@@ -37,31 +36,30 @@ class Unit(NamedTuple):
 Chosen = Iterator[tuple[Unit, Segment, Segment]]  # with its source and its target
 
 
+@lru_cache(256)
 def plain_tag(tag: str) -> str:
     return tag.strip().lower().replace("_", "-")
 
 
-def bilingual(languages: tuple[str, str], source: Segment, target: Segment) -> Unit:
-    first, second = (plain_tag(tag) or role for tag, role in zip(languages, _UNNAMED, strict=True))
-    return Unit(first, {first: source, _UNNAMED[1] if second == first else second: target})
+def bilingual(languages: tuple[str, str], source: Segment, target: Segment, **fields: Any) -> Unit:
+    """`fields` are the unit's others."""
+    first, second = plain_tag(languages[0]) or _UNNAMED[0], plain_tag(languages[1]) or _UNNAMED[1]
+    texts = {first: source, _UNNAMED[1] if second == first else second: target}
+    return Unit(first, texts, **fields)
 
 
 def unit_bitext(units: Iterator[Unit], name: str, pair: str | None, progress: Progress) -> Bitext:
     """A pair for each unit. One that lacks a language has an empty side."""
     chosen, languages = chosen_sides(units, name, pair, progress)
-    pairs = (_lines(*each) for each in chosen)
-    entries = (
-        Entry(unit.id, *_lines(unit, *sides), *map(_codes, sides)) for unit, *sides in chosen
-    )
-    return Bitext(pairs, languages, bool(pair), entries)
+    entries = starmap(_entry, chosen)
+    return Bitext((entry[1:3] for entry in entries), languages, bool(pair), entries)
 
 
-def _lines(unit: Unit, source: Segment, target: Segment) -> tuple[bytes, bytes]:
-    return source.line(), marker(unit.doubt) if unit.doubt and target.size else target.line()
-
-
-def _codes(segment: Segment) -> list[Code]:
-    return [] if segment.is_oversized else segment.content().codes
+def _entry(unit: Unit, source: Segment, target: Segment) -> Entry:
+    (first, source_codes), (second, target_codes) = source.line(), target.line()
+    if unit.doubt and target.size:
+        second = marker(unit.doubt)
+    return Entry(unit.id, first, second, source_codes, target_codes)
 
 
 def chosen_sides(
@@ -139,7 +137,7 @@ def _pairs(
     units: Iterable[Unit], sides: tuple[str, str], name: str, pair: str | None, progress: Progress
 ) -> Chosen:
     seen: dict[str, None] = {}
-    told = {""}
+    told, missing = {""}, Segment()
 
     @cache
     def places(tags: tuple[str, ...]) -> list[int]:
@@ -149,7 +147,7 @@ def _pairs(
         return [len(tags) if place is None else place for place in found]
 
     for unit in units:
-        texts, (source, target) = [*unit.texts.values(), Segment()], places(tuple(unit.texts))
+        texts, (source, target) = [*unit.texts.values(), missing], places(tuple(unit.texts))
         if unit.monolingual_file not in told and max(source, target) == len(unit.texts):
             told.add(unit.monolingual_file)
             progress.warn(f"{_monolingual(unit, name)}, so its units are skipped.")

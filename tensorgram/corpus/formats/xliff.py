@@ -101,7 +101,10 @@ class Xliff(Handler):
         trados = self._trados.get(mark) or next(iter(self._trados.values()), {})
         languages = self._languages["source"], self._languages["target"]
         is_same = bool(languages[0]) and plain_tag(languages[0]) == plain_tag(languages[1])
-        return bilingual(languages, source, target)._replace(
+        return bilingual(
+            languages,
+            source,
+            target,
             id=f"{scope.id}/{mark}" if is_one_of_several and mark else scope.id,
             doubt=_doubt(scope, trados),
             is_locked=scope.is_locked
@@ -114,7 +117,7 @@ class Xliff(Handler):
 
 def _says_locked(attributes: dict[str, str]) -> bool:
     """Trados, memoQ and Phrase each have an attribute of this name, in their own namespace."""
-    return any(
+    return "locked" in "".join(attributes) and any(
         name.rpartition(":")[2] == "locked" and value.lower() in ("true", "yes", "locked", "1")
         for name, value in attributes.items()
     )

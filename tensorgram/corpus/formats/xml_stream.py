@@ -16,6 +16,8 @@ from tensorgram.errors import TensorgramError
 
 _DEEPEST = 100
 _LONGEST_TAG = 16 << 20
+#: Bytes parsed at once. Units that wait in greater numbers keep the garbage collector busy.
+_PIECE = 8 << 10
 # XML forbids control characters, but translation tools write them, raw or as references.
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
 _AS_SPACES = bytes.maketrans(_CONTROLS, b" " * len(_CONTROLS))
@@ -71,13 +73,17 @@ class Handler:
             for chunk in _without_controls(chunks):
                 if not fed:
                     self._skipped += len(chunk) - len(chunk := chunk.lstrip())
-                parser.Parse(chunk, False)
+                # Expat reads an unfinished tag again with each piece, so a long one gets none.
+                waiting = (fed - parser.CurrentByteIndex) % (1 << 32)
+                step = _PIECE if waiting < _PIECE else len(chunk) + 1
+                for start in range(0, len(chunk), step):
+                    parser.Parse(chunk[start : start + step], False)
+                    yield from self.finished
+                    self.finished = []
                 fed += len(chunk)
                 # The byte index wraps around on systems where it has 32 bits.
                 if (fed - parser.CurrentByteIndex) % (1 << 32) > _LONGEST_TAG:
                     raise TensorgramError(f"{name} has a tag of over 16 MiB. Export it again.")
-                yield from self.finished
-                self.finished = []
             parser.Parse(b"", True)
         except expat.ExpatError as error:
             raise TensorgramError(

@@ -13,7 +13,7 @@ from tensorgram.corpus.inline.icu import icu_in
 from tensorgram.corpus.inline.nesting import partners, unpaired_tag
 from tensorgram.corpus.inline.placeholders import Placeholders
 
-MAY_HAVE_CODES = re.compile(r"[<{%$*_~`]|\]\(")
+MAY_HAVE_CODES = re.compile(r"[<{%$*_~`\]]")  # one class is searched several times faster than two
 #: What may stand raised as a mark: a number, a letter or a sign, perhaps in brackets.
 RAISED_MARK = re.compile(r"\s*[\[(]?(?:[0-9][0-9,–\s-]{0,9}|[a-z]|TM|[^\w\s]{1,3})[\])]?\s*")
 _BASE = re.compile(r"(?<![^\W\d])[^\W\d]{1,3}$|[0-9)]$")
