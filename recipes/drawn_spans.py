@@ -4,10 +4,10 @@ No open corpus has markup on both sides, so the placer is fitted to these.
 """
 
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from functools import reduce
 
 from benchmarks.corpora import TuningSet
 from tensorgram.alignments.formats import Link
@@ -15,14 +15,23 @@ from tensorgram.corpus.spans import Span
 
 _FUNCTION_WORDS = 40  # the commonest words of a side, at which a marked span seldom ends
 _LENGTHS = (1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 5, 6, 8, 12)
+_NOUNS = 150  # the commonest linked content words, which stand in for "field" and "button"
 _UNSPACED = ("ja", "zh")
+_QUOTES, _UNSPACED_QUOTES = ('""', "„“", "«»", "()"), ("[]", (" [", "] "), "「」")
+_OPENING, _CLOSING = tuple("(„«"), frozenset(".,;:!?)“»")
+_GLUE = "\0"  # a hyphen that touches the words on both its sides
 #: How often a span is the name of a button, and how often the target then has a capital too.
-_TITLED, _TITLED_IN_BOTH = 0.4, 0.75
+_TITLED, _TITLED_IN_BOTH = 0.4, 0.85
 #: How often it is quoted in the target alone, is left as it is, is left out by the translator,
 #: is joined to the next word by a hyphen, or may have a function word at its edge.
 _QUOTED, _COPIED, _OMITTED, _HYPHENATED, _LOOSE = 0.2, 0.06, 0.04, 0.1, 0.3
-#: How often a target writes its nouns with capitals, and a whole sentence is marked beside another.
-_CAPITALISING, _JOINED = 0.3, 0.05
+#: How often a noun says what a span names, as "field" does, and how often the source has it too.
+_CLASSIFIED, _CLASSIFIED_IN_BOTH = 0.3, 0.6
+#: How often a pronoun stands before it, which a target that capitalises its nouns capitalises too.
+_ADDRESSED = 0.12
+#: How often a target writes its nouns with capitals, a pair's punctuation touches its words, and a
+#: whole sentence is marked beside another.
+_CAPITALISING, _RAW, _JOINED = 0.4, 0.6, 0.05
 
 
 @dataclass(frozen=True)
@@ -34,26 +43,40 @@ class Drawn:
 
 @dataclass
 class _Side:
-    words: list[str]
+    words: list[str]  # one that was removed is empty
     space: str
     common: frozenset[str]
-    hyphenated: set[int] = field(default_factory=set)  # the words that a hyphen joins to the next
+    is_raw: bool
+    #: By a word's place: the words that were put before it, and those after it.
+    before: dict[int, list[str]] = field(default_factory=lambda: defaultdict(list))
+    after: dict[int, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def capitalise(self, places: Iterable[int]) -> None:
         for k in places:
-            self.words[k] = self.words[k][:1].upper() + self.words[k][1:]
+            self.words[k] = _capitalised(self.words[k])
 
     def is_content(self, k: int) -> bool:
         word = self.words[k]
         return any(map(str.isalnum, word)) and word.lower() not in self.common
 
-    def text(self) -> tuple[str, list[int]]:
-        """Return the sentence, and where each word starts. A word that was removed is empty."""
-        spaced = [
-            word and word + ("-" if k in self.hyphenated else self.space)
-            for k, word in enumerate(self.words)
-        ]
-        return "".join(spaced).rstrip(), [0, *accumulate(map(len, spaced))]
+    def text(self) -> tuple[str, list[Span]]:
+        """Return the sentence, and where each of `words` stands in it."""
+        text, spans = "", []
+        for k, word in enumerate(self.words):
+            text = reduce(self._extended, [*self.before[k], word], text)
+            spans.append((len(text) - len(word), len(text)))
+            text = reduce(self._extended, self.after[k], text)
+        return text.replace(_GLUE, "-"), spans
+
+    def _extended(self, text: str, word: str) -> str:
+        touches = self.is_raw and (word in _CLOSING or text.endswith(_OPENING))
+        if touches or not (text and word) or _GLUE in (word, text[-1]):
+            return text + word
+        return text + self.space + word
+
+
+def _capitalised(word: str) -> str:
+    return word[:1].upper() + word[1:]
 
 
 def drawn(text: TuningSet, *, reverse: bool = False) -> Iterator[Drawn]:
@@ -62,48 +85,79 @@ def drawn(text: TuningSet, *, reverse: bool = False) -> Iterator[Drawn]:
     spaces = [" ", "" if text.language in _UNSPACED else " "][::step]
     counts = (Counter(word.lower() for line in side for word in line) for side in lines)
     common = [frozenset(word for word, _ in each.most_common(_FUNCTION_WORDS)) for each in counts]
+    links = [[link[::step] for link in sorted(gold.sure)] for gold in text.gold]
+    linked = Counter(
+        (source[i], target[j])
+        for source, target, own in zip(*lines, links, strict=False)
+        for i, j in own
+        if source[i].islower() and target[j].isalpha()
+    )
+    nouns = [
+        (x, y) for (x, y), _ in linked.most_common() if x not in common[0] and y not in common[1]
+    ]
     earlier = None
-    for source, target, gold in zip(*lines, text.gold, strict=False):
-        sides = [_Side(*each) for each in zip((source, target), spaces, common, strict=True)]
-        pair = _dressed(sides[0], sides[1], [link[::step] for link in gold.sure], dice)  # type: ignore[misc]
+    for source, target, own in zip(*lines, links, strict=False):
+        is_raw = dice.random() < _RAW
+        sides = [_Side(*x, is_raw) for x in zip((source, target), spaces, common, strict=True)]
+        pair = _dressed(sides[0], sides[1], own, nouns[:_NOUNS], dice)  # type: ignore[arg-type]
         yield _joined(earlier, pair, spaces) if earlier and dice.random() < _JOINED else pair
         earlier = pair
 
 
-def _dressed(source: _Side, target: _Side, links: Sequence[Link], dice: random.Random) -> Drawn:
+def _dressed(
+    source: _Side,
+    target: _Side,
+    links: Sequence[Link],
+    nouns: Sequence[tuple[str, str]],
+    dice: random.Random,
+) -> Drawn:
     chosen = list(_chosen(source, target, links, dice))
-    quotes = (
-        ("[", "]") if not target.space else dice.choice([('" ', ' "'), ("„ ", " “"), ("« ", " »")])
-    )
+    quotes = dice.choice(_QUOTES if target.space else _UNSPACED_QUOTES)
+    as_noun = str
     if dice.random() < _CAPITALISING:
+        as_noun = _capitalised  # type: ignore[assignment]
         target.capitalise(
             k for k in range(len(target.words)) if target.is_content(k) and dice.random() < 0.5
         )
-    insets, marked = [], {k for _, image in chosen for k in image}
+    marked = {k for _, image in chosen for k in image}
     for own, image in chosen:
-        if dice.random() < _TITLED:
+        if is_titled := dice.random() < _TITLED:
             source.capitalise(k for k in own if k == own.start or source.is_content(k))
             if dice.random() < _TITLED_IN_BOTH:
-                target.capitalise(image[:1] if dice.random() < 0.7 else image)
-        fate, is_quoted = dice.random(), dice.random() < _QUOTED
-        if fate < _COPIED + _OMITTED:
+                target.capitalise(image[:1] if dice.random() < 0.85 else image)
+        if (fate := dice.random()) < _COPIED + _OMITTED:
             copy = source.space.join(source.words[own.start : own.stop]) if fate < _COPIED else ""
             target.words[image.start : image.stop] = [copy] + [""] * (len(image) - 1)
-        if is_quoted := is_quoted and bool(target.words[image.start]):
-            last = max(k for k in image if target.words[k])
-            target.words[image.start] = quotes[0] + target.words[image.start]
-            target.words[last] += quotes[1]
+            if not copy:
+                continue
+        before, after = target.before[image.start], target.after[image[-1]]
+        if dice.random() < _QUOTED:
+            before.append(quotes[0])
+            after.append(quotes[1])
+        is_named = is_titled or source.words[own.start][0].isupper()
+        if nouns and dice.random() < _CLASSIFIED * (1 if is_named else 0.3):
+            noun, translation = dice.choice(nouns)
+            if dice.random() < _CLASSIFIED_IN_BOTH:
+                source.after[own[-1]].append(noun)
+            if target.space and dice.random() < 0.8:
+                before.insert(0, as_noun(translation))
+            else:
+                after += [_GLUE] * bool(target.space) + [as_noun(translation)]
+        elif target.space and dice.random() < _ADDRESSED:
+            before.insert(0, as_noun(dice.choice(sorted(filter(str.isalpha, target.common)))))
         is_followed = image.stop < len(target.words) and image.stop not in marked
-        may_join = is_followed and target.space and target.words[image[-1]] and not is_quoted
-        if may_join and target.is_content(image.stop) and dice.random() < _HYPHENATED:
-            target.hyphenated.add(image[-1])
-        insets.append(len(quotes[0]) * is_quoted)
-    (source_text, starts), (target_text, places) = source.text(), target.text()
-    spans: list[tuple[Span, Span | None]] = []
-    for (own, image), inset in zip(chosen, insets, strict=True):
-        found = places[image.start] + inset, places[image.stop] - len(target.space) - inset
-        span = starts[own.start], starts[own.stop] - len(source.space)
-        spans.append((span, found if target.words[image.start] else None))
+        may_join = is_followed and target.space and not after and target.is_content(image.stop)
+        if may_join and dice.random() < _HYPHENATED:
+            after.append(_GLUE)
+    (source_text, words), (target_text, images) = source.text(), target.text()
+    spans = [
+        (
+            (words[own.start][0], words[own[-1]][1]),
+            (images[kept[0]][0], images[kept[-1]][1]) if kept else None,
+        )
+        for own, image in chosen
+        for kept in [[k for k in image if target.words[k]]]
+    ]
     return Drawn(source_text, target_text, spans)
 
 

@@ -67,6 +67,7 @@ def test_the_placers_recipe_writes_weights_that_place_spans(tmp_path, monkeypatc
     for key, value in small.items():
         monkeypatch.setattr(fit_placer, key, value)
     monkeypatch.setattr("recipes.drawn_spans._FUNCTION_WORDS", 2)
+    monkeypatch.setattr("recipes.drawn_spans._JOINED", 0.3)
     fit_placer.main(tmp_path, tmp_path / "placer.json")
     weights = read_weights(tmp_path / "placer.json")
     assert weights.cues == shipped_weights().cues

@@ -127,6 +127,7 @@ class Stretches:
             "own link": np.sqrt(self._own_link),
             "foreign link": self._foreign_link,
             "short word's link": self._short_link,
+            "unlinked word": loose,
             "short word": target.short_words,
             "capital": target.capitals,
             "sign": target.signs,
@@ -152,6 +153,7 @@ class Stretches:
             yield "cut", target.cuts[edge]
             yield "cut from an unlinked word", target.cuts[edge] * loose[outer]
             yield "cut from an own word", target.cuts[edge] * np.sqrt(self._own_link[outer])
+            yield "cut from one character", target.cuts[edge] & (target.letters[outer] == 1)
             yield "sign on one side only", target.signs[inner] != source.signs[word]
             yield (
                 f"{side}: short word for a long one",

@@ -101,9 +101,12 @@ class Sentence:
 
     @cached_property
     def cuts(self) -> Flags:
-        """For each edge: whether it parts two letters of one script that touch."""
+        """For each edge: whether it parts two letters of one script that touch.
+
+        A capital starts a word of its own.
+        """
         words = zip(self.words, self.words[1:], strict=False)
-        alike = [_script(a[-1]) == _script(b[0]) != "" for a, b in words]
+        alike = [_script(a[-1]) == _script(b[0]) != "" and not b[0].isupper() for a, b in words]
         return self.touches & np.array([False, *alike, False])
 
 

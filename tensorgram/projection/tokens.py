@@ -11,11 +11,17 @@ from tensorgram.corpus.spans import Span, token_spans
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.projection.marks import Annotated
 
-#: A name in a compound, as in "Linux-Server", is often marked alone. And where tags were all that
-#: parted two words, as in "SaveClose" or "done.Next", the plain text joins them.
+#: Where a tag may stand within what the tokeniser takes for one word.
 _CUT = regex.compile(
-    r"(?<=\w)-(?=\w)|(?<=\w\w)-(?!\S)"
-    r"|(?<=\p{Ll}{2})(?:\.|(?=\p{Lu}))(?=\p{Lu}\p{M}*[\p{Ll}-])(?![^&\s]*;)"
+    r"""
+    (?<=\w)-(?=\w) | (?<=\w\w)-(?!\S)  # a name in a compound, as in "Linux-Server"
+    # Tags were all that parted two words, as in "SaveClose", "CtrlP" or "done.Next".
+    | (?<=\p{Ll}{2}) (?: (?=\p{Lu}) | \.(?=\p{Lu}\p{M}*[\p{Ll}-]) ) (?![^&\s]*;)
+    | (?<=[^\s.]|\.{3})\.(?=\s*$) | (?<=\.\w{3,})\.(?!\S)  # a stop after "C" or "notes.txt"
+    | [\p{P}&&[\u3000-\u303f]]  # Moses takes the marks of Chinese and Japanese for letters
+    | (?<=[A-Za-z])(?=\p{Hangul})  # a particle after a foreign name
+    """,
+    regex.VERBOSE | regex.V1,
 )
 
 

@@ -127,6 +127,27 @@ def test_where_tags_go(source, target, links, expected):
     assert projected(source, target, links).text == expected
 
 
+@pytest.mark.parametrize(
+    ("language", "text", "words"),
+    [
+        ("ja", "ら、OK。Shift", "ら 、 OK 。 Shift"),
+        ("de", "StrgP AltF7 &auml;Ab", "Strg P Alt F7 &auml;Ab"),
+        ("de", "In notes.txt. Dann z.B. C.", "In notes.txt . Dann z.B. C ."),
+        ("de", "Datei....", "Datei ... ."),
+        ("ko", "GNOME을 켭니다", "GNOME 을 켭니다"),
+    ],
+)
+def test_a_span_may_end_where_the_tokeniser_does_not_cut(language, text, words):
+    pairing = Pairing("markup", Preparation(False, ("en", language), "graphemes").tokenisers)
+    assert pairing.pairs(["<b>a</b>"], [text])[0].target.words == words.split()
+
+
+def test_a_capital_alone_does_not_draw_an_unlinked_word_into_a_name():
+    source, target = "Choose <b>Insert Table</b> now", "Wählen Sie Tabelle einfügen jetzt"
+    found = projected(source, target, "0-0 1-3 2-2 3-4").text
+    assert found == "Wählen Sie <b>Tabelle einfügen</b> jetzt"
+
+
 def test_a_tag_without_evidence_ends_its_parent_and_is_reported():
     found = projected("a <i>b <b>c</b></i> d", "w x z", "0-0 1-1 3-2")
     assert found.text == "w <i>x<b></b></i> z"
