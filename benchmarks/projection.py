@@ -25,14 +25,13 @@ from tensorgram.corpus.inline.parsing import Syntax, content_of
 from tensorgram.corpus.preparation import Preparation, best_tokenizer
 from tensorgram.corpus.text import read_lines
 from tensorgram.projection import conll
+from tensorgram.projection.linking import LEAST_PROBABILITY, links_by_line
 from tensorgram.projection.marks import Annotated, ProjectedSpan
 from tensorgram.projection.projecting import (
-    LEAST_PROBABILITY,
     NO_LINKS,
     Links,
     Pair,
     Pairing,
-    links_by_line,
 )
 from tensorgram.projection.scoring import SpanTally
 from tensorgram.staging import write_text

@@ -16,11 +16,11 @@ from benchmarks.corpora import TuningSet, open_sets, tuning_sets
 from benchmarks.processes import data_folder, print_header, print_row
 from recipes.drawn_spans import Drawn, drawn
 from tensorgram.aligning.context import Context
-from tensorgram.aligning.running import likely_links
 from tensorgram.aligning.text import text_of
 from tensorgram.corpus.preparation import Preparation, best_tokenizer
 from tensorgram.projection.candidates import WEIGHTS_FILE, Weights
 from tensorgram.projection.cues import Stretches
+from tensorgram.projection.linking import likely_links
 from tensorgram.projection.projecting import Links, Pair, Pairing
 from tensorgram.storage import write_stored
 

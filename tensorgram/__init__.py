@@ -10,8 +10,6 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from tensorgram.aligner import Aligner as Aligner
     from tensorgram.aligner import DictionaryEntry as DictionaryEntry
-    from tensorgram.aligning.projecting import ProjectedFile as ProjectedFile
-    from tensorgram.aligning.projecting import project_file as project_file
     from tensorgram.alignments.alignment import Alignment as Alignment
     from tensorgram.alignments.carrying import Retokenized as Retokenized
     from tensorgram.alignments.carrying import retokenize as retokenize
@@ -45,6 +43,8 @@ if _typing.TYPE_CHECKING:
     from tensorgram.filtering.refitting import JudgedFit as JudgedFit
     from tensorgram.filtering.result import Filtered as Filtered
     from tensorgram.filtering.result import FilteredPair as FilteredPair
+    from tensorgram.projection.interface import ProjectedFile as ProjectedFile
+    from tensorgram.projection.interface import project_file as project_file
     from tensorgram.projection.marks import ProjectedSpan as ProjectedSpan
     from tensorgram.projection.marks import Projection as Projection
     from tensorgram.terms.extracting import Term as Term
@@ -55,7 +55,6 @@ __version__ = "0.1.0"
 #: Each name is imported on its first use, so that the command line starts without torch.
 _EXPORTS = {
     "aligner": ("Aligner", "DictionaryEntry"),
-    "aligning.projecting": ("ProjectedFile", "project_file"),
     "alignments.alignment": ("Alignment",),
     "alignments.carrying": ("Retokenized", "retokenize"),
     "alignments.formats": ("LinkReader", "MarkedLinks", "read_links"),
@@ -78,6 +77,7 @@ _EXPORTS = {
     "filtering.interface": ("filter_pairs",),
     "filtering.refitting": ("JudgedFit",),
     "filtering.result": ("Filtered", "FilteredPair"),
+    "projection.interface": ("ProjectedFile", "project_file"),
     "projection.marks": ("ProjectedSpan", "Projection"),
     "terms.extracting": ("Term",),
     "terms.interface": ("extract_terms",),

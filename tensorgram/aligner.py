@@ -16,7 +16,6 @@ from tensorgram.aligning.applying import ReadyModel
 from tensorgram.aligning.context import CHECKPOINT_FILES, Context, progress_of
 from tensorgram.aligning.learning import GoldToLearn, train_on
 from tensorgram.aligning.priors import listed_priors
-from tensorgram.aligning.running import likely_links
 from tensorgram.aligning.text import Languages, Text, text_of
 from tensorgram.alignments.alignment import Alignment, alignments_of
 from tensorgram.alignments.block import AlignedBlock
@@ -29,6 +28,7 @@ from tensorgram.errors import TensorgramError
 from tensorgram.estimators.model import Model
 from tensorgram.ledger import remove_working_files
 from tensorgram.progress import SILENT
+from tensorgram.projection.linking import likely_links
 from tensorgram.projection.marks import Projection
 from tensorgram.projection.projecting import Pair, Pairing
 from tensorgram.settings import Settings

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from tensorgram.aligning.applying import ReadyModel
@@ -14,10 +14,7 @@ from tensorgram.alignments.block import AlignedBlock
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.errors import TensorgramError
 from tensorgram.progress import SILENT, Progress
-from tensorgram.projection.projecting import LEAST_PROBABILITY, Links, links_by_line
 from tensorgram.settings import Options, Settings
-
-_TOO_FEW_TO_LEARN_FROM = 200  # pairs
 
 
 def ready_model(model: Any, options: Options, progress: Progress = SILENT) -> ReadyModel:
@@ -54,17 +51,3 @@ def run_on(text: Text, model: Any, options: Options, context: Context) -> Run | 
     except NothingToLearn as error:
         assert error.corpus is not None
         return EmptyRun(error.corpus, settings)
-
-
-def likely_links(text: Text, model: Any, options: Options, context: Context) -> Iterator[Links]:
-    """Return, for each input line, all links that are likely enough to carry an annotation."""
-    if model is None and "lowercase" not in text.chosen:
-        # The tokens are written nowhere, so the guide may as well pool their cases.
-        text = replace(text, data=replace(text.data, lowercase=True))
-    run = run_on(text, model, options, context)
-    if model is None and not options.get("encoder") and len(run.corpus) < _TOO_FEW_TO_LEARN_FROM:
-        context.progress.note(
-            "The links are learned from very few pairs, so many will be wrong. "
-            "Add `encoder='minilm'` or `model`."
-        )
-    return links_by_line(run.corpus, run.blocks(LEAST_PROBABILITY))

@@ -1,12 +1,12 @@
 """`tensorgram project`."""
 
 from tensorgram.aligning.applying import ReadyModel
-from tensorgram.aligning.projecting import Request
 from tensorgram.alignments.export import SKIPPED
 from tensorgram.cli.job import Job, Outcome
 from tensorgram.cli.output import copy_to_output
 from tensorgram.cli.project_config import ProjectConfig
 from tensorgram.projection import job_files, line_files
+from tensorgram.projection.interface import Request
 from tensorgram.projection.results import SPANS, Results
 from tensorgram.staging import staged_files
 

@@ -1,15 +1,13 @@
 """From annotated text to tokens, and from their links to the annotated translation."""
 
 import html
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.alignments.block import AlignedBlock
-from tensorgram.corpus.corpus import Corpus
 from tensorgram.corpus.inline.codes import Kind
 from tensorgram.corpus.inline.parsing import Syntax
 from tensorgram.corpus.inline.placeholders import Placeholders
@@ -29,8 +27,6 @@ from tensorgram.projection.placing import Placer
 from tensorgram.projection.sentence import Sentence
 
 KINDS = ("markup", "conll", "spans")
-#: Links that are less likely count as none.
-LEAST_PROBABILITY = 0.02
 #: A tag must go somewhere, so it takes long odds. A label had better be left out than be wrong.
 _LEAST_SCORE = {"markup": -6.0, "conll": 0.0, "spans": 0.0}
 _MOST_LETTERS_A_TOKEN = 100  # on average; past that, a text is too long without being cut
@@ -169,13 +165,3 @@ class Pairing:
         except (TypeError, ValueError):
             wanted = "a list of tokens" if self.kind == "conll" else "a string"
             raise TensorgramError(f"target[{index}] is no sentence. Give {wanted}.") from None
-
-
-def links_by_line(corpus: Corpus, blocks: Iterable[AlignedBlock]) -> Iterator[Links]:
-    done = 0
-    for block in blocks:
-        for k, line in enumerate(corpus.lines[block.first : block.first + len(block)].tolist()):
-            yield from [NO_LINKS] * (line - done)
-            own, done = slice(*block.offsets[k : k + 2]), line + 1
-            yield block.links[own], block.probabilities[own]
-    yield from [NO_LINKS] * (corpus.line_count - done)

@@ -8,7 +8,7 @@ from typing import Any
 
 from tensorgram.aligning.applying import ReadyModel
 from tensorgram.aligning.context import Context
-from tensorgram.aligning.running import likely_links, ready_model
+from tensorgram.aligning.running import ready_model
 from tensorgram.aligning.text import Text
 from tensorgram.corpus.inline.placeholders import Placeholders
 from tensorgram.corpus.languages import language_of_file, tagged_language
@@ -16,6 +16,7 @@ from tensorgram.corpus.preparation import Preparation, chosen_preparation
 from tensorgram.corpus.settings import LONGEST_SENTENCE, DataSettings, split_pair
 from tensorgram.projection.job_files import JobFile
 from tensorgram.projection.line_files import LineFiles, Reading
+from tensorgram.projection.linking import likely_links
 from tensorgram.projection.marks import Projection
 from tensorgram.projection.projecting import Links, Pairing
 from tensorgram.projection.results import carried_items
