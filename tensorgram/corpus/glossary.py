@@ -46,10 +46,17 @@ def read_glossary(
     """
     is_file = isinstance(given, str | os.PathLike)
     name = os.fspath(given) if is_file else "the glossary"
-    if is_file and (concepts := _concepts(name)) is not None:
+    if is_file and is_tbx(name):
+        concepts = Tbx().concepts(TextFile(name).chunks(), name)
         entries = _of_concepts(concepts, name, languages, words)
     else:
         entries = _of_file(name, languages, progress) if is_file else list(_of_rows(given))
+        if 2 * sum(statuses.is_status(entry.target) for entry in entries) > max(len(entries), 2):
+            raise TensorgramError(
+                f"{name if is_file else 'The glossary'} has statuses where the translations should "
+                "be. Give a source term, a target term and a status in each row. The source term "
+                "of a forbidden word may be empty."
+            )
         crossed = [entry._replace(source=entry.target, target=entry.source) for entry in entries]
         if sum(_known(crossed, words)) > sum(_known(entries, words)):
             progress.note(f"{name} has the target's terms first, and is read so.")
@@ -123,14 +130,12 @@ def _joined(term: Sequence[str]) -> str:
     return " ".join(term.split() if isinstance(term, str) else term)
 
 
-def _concepts(path: str) -> list[Concept] | None:
-    """None if the file is not TBX. A pipe cannot be looked at twice, so it never is."""
+def is_tbx(path: str) -> bool:
+    """A pipe cannot be looked at twice, so it never is."""
     file = TextFile(path)
     if file.size is None or file.signature().startswith((b"PK", b"PAR1")):
-        return None
-    if sniffing.structured_format(next(file.chunks(), b"")) != sniffing.TBX:
-        return None
-    return Tbx().concepts(TextFile(path).chunks(), path)
+        return False
+    return sniffing.structured_format(next(file.chunks(), b"")) == sniffing.TBX
 
 
 def _of_concepts(

@@ -6,19 +6,15 @@ from typing import Any, NamedTuple
 
 from tensorgram.aligning.context import Context, progress_of
 from tensorgram.aligning.text import Languages, Text
-from tensorgram.corpus.given import items_of
-from tensorgram.corpus.glossary import MOST_CHARACTERS
 from tensorgram.corpus.skipping import Skipped
-from tensorgram.corpus.text import read_lines
 from tensorgram.errors import TensorgramError
-from tensorgram.progress import Progress
 from tensorgram.settings import Options
 from tensorgram.terms.extracting import Extractor, Term
 from tensorgram.terms.placing import shipped_weights
 from tensorgram.terms.reading import RawText, raw_text_of
+from tensorgram.terms.wanted import wanted_terms
 
 USUAL_TOP = 500
-_HEADINGS = ("term", "terms", "source", "source term")
 
 
 class FoundTerms(NamedTuple):
@@ -46,7 +42,7 @@ def extract_terms(
 
     Args:
         source, target: Sentences and their translations; or pairs, or `read_bitext`'s, as `source`.
-        terms: Source terms to look up, or a file with one on each line. Each gets a result.
+        terms: Source terms to look up, or a list, table or TBX of them. Each gets a result.
         top: The most terms to return. None is 500, or all that were given.
         model: An `Aligner` or a model's folder. Without one, the text itself is trained on.
         encoder: As for `Aligner.train`.
@@ -72,8 +68,9 @@ def terms_in(
 ) -> FoundTerms:
     if top is not None and (isinstance(top, bool) or not isinstance(top, int) or top < 1):
         raise TensorgramError(f"`top={top}` is not valid. Give a whole number from 1.")
-    wanted = None if given is None else _wanted(given, context.progress)[:top]
-    raw = RawText.read(text, model, options, context)
+    raw, wanted = RawText.read(text, model, options, context), None
+    if given is not None:
+        wanted = wanted_terms(given, raw.pairs, raw.languages, context.progress)[:top]
     corpus, blocks, has_encoder = raw.linked()
     skipped = raw.skipped(corpus)
     if not len(corpus):
@@ -87,25 +84,3 @@ def terms_in(
     if wanted and not any(term.count for term in terms):
         context.progress.warn("None of the terms is in the source. Check which side is the source.")
     return FoundTerms(terms, raw, skipped)
-
-
-def _wanted(given: Any, progress: Progress) -> list[str]:
-    """The distinct terms, in their order. Of a line with tabs, only the first cell counts."""
-    if isinstance(given, str | os.PathLike):
-        name = os.fspath(given)
-        lines = [line.partition("\t")[0] for line in read_lines(name, progress=progress)]
-        lines = [line[1:-1] if line[:1] == line[-1:] == '"' else line for line in lines]
-        if name.lower().endswith((".csv", ".tsv")) and lines and lines[0].lower() in _HEADINGS:
-            del lines[0]
-    else:
-        name, lines = "`terms`", list(given if isinstance(given, set) else items_of(given, "terms"))
-    for number, line in enumerate(lines, start=1):
-        if not isinstance(line, str) or len(line) > MOST_CHARACTERS:
-            raise TensorgramError(
-                f"Item {number} of {name} is not a term. Give strings of at most "
-                f"{MOST_CHARACTERS} characters, one for each term."
-            )
-    wanted = list(dict.fromkeys(filter(None, (" ".join(line.split()) for line in lines))))
-    if not wanted:
-        raise TensorgramError(f"{name} holds no terms. Give one on each line, or leave it out.")
-    return wanted

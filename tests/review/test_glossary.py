@@ -5,6 +5,7 @@ import pytest
 from tensorgram import Aligner, TensorgramError, read_bitext
 from tensorgram.corpus.glossary import read_glossary
 from tensorgram.progress import SILENT
+from tensorgram.terms.wanted import wanted_terms
 
 WORDS = {"the", "house", "garden"}, {"la", "maison", "jardin", "baraque"}
 ENTRIES = {("house", "maison", False), ("house", "baraque", True), ("garden", "jardin", False)}
@@ -52,6 +53,37 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_every_form_gives_the_same_entries(content, languages):
     Path("glossary").write_text(content, encoding="utf-16")
     assert set(read_glossary("glossary", languages, WORDS, SILENT)) == ENTRIES
+
+
+def test_a_table_of_terms_and_statuses_alone_is_refused():
+    Path("terms.csv").write_text(
+        "fr,status\nmaison,preferred\nbaraque,forbidden\njardin,approved\n"
+    )
+    with pytest.raises(TensorgramError, match="statuses where the translations should be"):
+        read_glossary("terms.csv", ("en", "fr"), WORDS, SILENT)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("list.txt", "house\n\n garden, back\r\n"),
+        ("list.csv", 'Term\nhouse\n"garden, back"\n'),
+        ("list.csv", 'house,a building\n"garden, back",\n'),
+        ("list.csv", "sep=;\nOur terms;\nnote;TERM\nsmall;house\n;garden, back\n"),
+        ("list.csv", '"fr","English"\n"maison","house"\n"jardin","garden, back"\n'),
+        ("list.tsv", "source\ttarget\nhouse\tmaison\ngarden, back\tjardin\n"),
+        ("list.xml", OLD_TBX.replace(">garden<", ">garden, back<")),
+    ],
+    ids=range(7),
+)
+def test_every_form_of_a_list_gives_the_same_terms(name, content):
+    Path(name).write_text(content, encoding="utf-8-sig")
+    assert wanted_terms(name, [], ("en", "fr"), SILENT) == ["house", "garden, back"]
+
+
+def test_a_term_is_not_taken_for_a_heading():
+    Path("list.csv").write_text("house\nsource\nterm\n")
+    assert wanted_terms("list.csv", [], ("en", "fr"), SILENT) == ["house", "source", "term"]
 
 
 def test_a_termbase_of_other_languages_is_refused():
