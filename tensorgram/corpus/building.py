@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorgram.compiling.jit import in_threads
+from tensorgram.compiling.jit import in_threads, thread_count
 from tensorgram.corpus.corpus import Corpus, Side
 from tensorgram.corpus.skipping import MARKER_BYTE, SkippedPairs, reasons_to_skip
 from tensorgram.corpus.spool import Spool, pieces
+from tensorgram.corpus.spreading import SpreadTokeniser
 from tensorgram.corpus.text import CHUNK_BYTES, line_text, normalise, whole_lines
 from tensorgram.corpus.tokenising import Tokeniser
 from tensorgram.corpus.vocabulary import Vocabulary, renumber
@@ -28,7 +29,7 @@ class SideReader:
     def __init__(
         self, max_length: int, scratch: Path | None, tokeniser: Tokeniser | None, keep_text: bool
     ) -> None:
-        self.tokeniser = tokeniser
+        self.tokeniser = None if tokeniser is None else SpreadTokeniser(tokeniser, thread_count())
         self.text = Spool(np.uint8, scratch) if keep_text else None
         self.vocabulary = Vocabulary(max_length)
         self.ids = Spool(np.int32, scratch)
@@ -50,6 +51,8 @@ class SideReader:
     def close(self) -> None:
         self.ids.close()
         self.lengths.close()
+        if self.tokeniser is not None:
+            self.tokeniser.close()
 
 
 class SpooledLines:

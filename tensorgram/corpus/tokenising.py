@@ -2,7 +2,8 @@
 
 Its rules look beyond a word only after a full stop, which stays attached before a small letter or
 sometimes a digit, and at the ends of the line. So a word is tokenised between stand-ins for its
-neighbours, and the result is remembered.
+neighbours, and the result is remembered. Nor do the rules look inside a run of letters, unless it
+is an abbreviation, so words that differ only in such runs share one call.
 
 Models name their rules and a revision of them, so what an existing pair does may never change.
 """
@@ -21,6 +22,8 @@ MOST_REMEMBERED = 1 << 19
 _LONGEST_REMEMBERED = 100
 LONGEST_WORD = 1000  # longer ones stay whole, since some of the rules take quadratic time
 CONTROLS = re.compile("[\x00-\x08\x0e-\x1b\ufeff]")
+_RUN = re.compile(r"[^\W\d_]{3,}")
+_REST = "ǁǁ"  # stands for all of a run but its first letter
 _MARKER = bytes([MARKER_BYTE]).decode(errors="surrogateescape")
 
 
@@ -42,8 +45,15 @@ class Tokeniser(dict[str, str]):
 
         self.moses = MosesTokenizer(language)
         self.max_length, self.rules, self._revision = max_length, rules, revision
+        self.arguments = language, max_length, rules, revision  # which make another like it
         self._letters = frozenset(self.moses.IsAlpha)
         self._abbreviations = frozenset(self.moses.NONBREAKING_PREFIXES)
+        self._plain_letters = self._letters.intersection(self.moses.IsAlnum).difference(
+            self.moses.IsN
+        )
+        self._small_letters = frozenset(self.moses.IsLower)
+        self._abbreviating = frozenset(_RUN.findall(" ".join(self._abbreviations)))
+        self._by_shape: dict[str, str] = {}
 
     def block(self, block: bytes) -> bytes:
         """Tokenise whole lines, and leave markers as they are."""
@@ -52,6 +62,7 @@ class Tokeniser(dict[str, str]):
     def text(self, text: str) -> str:
         if len(self) > MOST_REMEMBERED:
             self.clear()
+            self._by_shape.clear()
         return "\n".join(map(self.line, text.split("\n")))
 
     def line(self, line: str) -> str:
@@ -85,7 +96,7 @@ class Tokeniser(dict[str, str]):
         following = following if has_context else "X"
 
         def by_moses(text: str) -> list[str]:
-            tokens = self.moses.tokenize(f"{preceding} {text} {following}", escape=False)
+            tokens = self._by_moses(f"{preceding} {text} {following}")
             return tokens[len(preceding) : len(tokens) - len(following)]
 
         is_plain = word.isascii() and word.isalnum() or self.rules != "moses" and word.isalpha()
@@ -99,8 +110,31 @@ class Tokeniser(dict[str, str]):
             self[key] = spaced
         return spaced
 
+    def _by_moses(self, text: str) -> list[str]:
+        if len(text) > _LONGEST_REMEMBERED or _REST[0] in text or "DOT" in text:  # as in DOTMULTI
+            return list(self.moses.tokenize(text, escape=False))
+        runs: list[str] = []
+
+        def hide(match: re.Match[str]) -> str:
+            run = match[0]
+            if run in self._abbreviating or not self._plain_letters.issuperset(run):
+                return run
+            runs.append(run)
+            # The rules ask whether a token starts with a small letter, and an English one with s.
+            return ("s" if run[0] == "s" else "x" if run[0] in self._small_letters else "X") + _REST
+
+        shape = _RUN.sub(hide, text)
+        if shape not in self._by_shape:
+            spaced = " ".join(self.moses.tokenize(shape, escape=False))
+            self._by_shape[shape] = re.sub(f".{_REST}", "%s", spaced.replace("%", "%%"))
+        return (self._by_shape[shape] % tuple(runs)).split()
+
     def _cut(self, word: str, by_moses: Callable[[str], list[str]]) -> list[str]:
         """Moses sees one character for each unit, so it cannot cut inside one."""
+        if word.isascii() and "&" not in word:  # each character is a unit, and its own mask
+            found = by_moses(word)
+            if "".join(found) == word:
+                return found
         units = graphemes.units(word, self._revision)
         found = by_moses(graphemes.masked(units, self._letters))
         cuts = [0, *accumulate(map(len, found))]

@@ -1,4 +1,6 @@
 import unicodedata
+from contextlib import closing
+from functools import cache
 from itertools import islice
 
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sacremoses import MosesTokenizer
 
+from tensorgram.corpus import spreading
 from tensorgram.corpus.spans import token_spans, tokens_of
 from tensorgram.corpus.text import read_lines
 from tensorgram.corpus.tokenising import Tokeniser
@@ -18,6 +21,7 @@ RAW = [
     "",
     "no\xa0break\u2028here\x07 .",
 ]
+tokeniser_of = cache(Tokeniser)
 
 
 def differences(lines, language):
@@ -36,6 +40,35 @@ def test_word_by_word_equals_sacremoses_on_whole_lines(language):
 def test_and_so_it_does_on_europarl(data_folder, language):
     lines = list(islice(read_lines(data_folder / "europarl" / f"raw20k.{language}.gz"), 3000))
     assert differences(lines, language) == []
+
+
+PARTS = ["cat", "Dog", "été", "Über", "sat", "Prof", "Art", "etc", "ǁǁǁ", "ⅧⅧⅧ", "DOT", "MULTI"]
+PARTS += ["кот", "a", "s", "1990", "%s", *"..,,''-("]
+WORDS = st.lists(st.sampled_from(PARTS), min_size=1, max_size=6).map("".join)
+
+
+@pytest.mark.parametrize("language", ["en", "fr", "de"])
+@given(texts=st.lists(st.lists(WORDS, min_size=1, max_size=3).map(" ".join), min_size=30))
+def test_words_of_one_shape_share_a_call_and_get_what_moses_gives(language, texts):
+    tokeniser = tokeniser_of(language)
+    expected = [tokeniser.moses.tokenize(text, escape=False) for text in texts]
+    assert list(map(tokeniser._by_moses, texts)) == expected
+
+
+@pytest.mark.parametrize("fault", [None, "dies", "cannot start"])
+def test_child_processes_tokenise_alike_and_are_not_needed(monkeypatch, fault):
+    monkeypatch.setattr(spreading, "START_BYTES", 0)
+    monkeypatch.setattr(spreading, "WORK_BYTES", 0)
+    if fault == "cannot start":
+        monkeypatch.setattr("sys.executable", "/no/such/python")
+    tokeniser, blocks = tokeniser_of("fr"), ["\n".join([*RAW, ""]).encode(), b"", b"l'un.\n"]
+    with closing(spreading.SpreadTokeniser(tokeniser, 2 if fault else 4)) as spread:
+        for block in blocks:
+            assert spread.block(block) == tokeniser.block(block)
+            for child in spread._children if fault else ():
+                child.kill()
+                child.wait()
+        assert len(spread._children) == (0 if fault else 2)
 
 
 def test_each_side_follows_its_language_and_lines_stay_in_place(load, pairs_of):
