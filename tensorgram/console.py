@@ -17,7 +17,7 @@ from tensorgram.progress import Progress, duration
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_LINES = 10.0
-_SECONDS_BETWEEN_KERNELS = 2.0  # of work; after a longer gap, the compiling counts as done
+_COMPILING = "Compiling kernels on their first use. Later runs do not wait for this."
 
 
 def printable(message: str) -> str:
@@ -52,48 +52,28 @@ def _amount(value: float, unit: str) -> str:
 class ConsoleProgress(Progress, ABC):
     """Tasks are timed without the compiling of kernels, which `compiling_shown` reports."""
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._in_compiling_step = False
-        self._compile_seconds_before = 0.0
-        self._last_compiled = 0.0  # in working time
-
     @abstractmethod
     def _write(self, line: str) -> None: ...
 
     def note(self, message: str) -> None:
-        self._end_compiling_step()
         self._write(message)
         logging.getLogger("tensorgram").info("%s", message)  # for hydra/job_logging
 
     @contextmanager
     def compiling_shown(self) -> Iterator[None]:
-        """The kernels that compile with no other line between them make one step."""
-        self._compile_seconds_before = COMPILE_CLOCK.finished_seconds() or 0.0
-        try:
-            with COMPILE_CLOCK.watched(self._begin_compiling_step):
-                yield
-        finally:
-            self._end_compiling_step()
+        """Say once that kernels are being compiled, when the first one is."""
+        has_said = False
 
-    def _begin_compiling_step(self) -> None:
-        with self._lock:
-            self._last_compiled = COMPILE_CLOCK.working_time()
-            if not self._in_compiling_step:
-                self._in_compiling_step = True
-                self._write("Compiling kernels on their first use")
+        def show() -> None:
+            nonlocal has_said
+            if not has_said:
+                has_said = True
+                self._write(_COMPILING)
             if notice := COMPILE_CLOCK.take_notice():
                 self._write(notice)
 
-    def _end_compiling_step(self) -> None:
-        """The step stays open if another thread is compiling."""
-        with self._lock:
-            seconds = COMPILE_CLOCK.finished_seconds()
-            if self._in_compiling_step and seconds is not None:
-                self._write(
-                    f"Compiling: done in {duration(seconds - self._compile_seconds_before)}"
-                )
-                self._in_compiling_step, self._compile_seconds_before = False, seconds
+        with COMPILE_CLOCK.watched(show):
+            yield
 
 
 @cache
@@ -118,13 +98,10 @@ class BarProgress(ConsoleProgress):
             bar._time = lambda: COMPILE_CLOCK.working_time() + offset
 
             def advance(amount: int) -> None:
-                if COMPILE_CLOCK.working_time() - self._last_compiled > _SECONDS_BETWEEN_KERNELS:
-                    self._end_compiling_step()
                 with bar.get_lock():
                     bar.update(amount)
 
             yield advance
-            self._end_compiling_step()
 
     def _write(self, line: str) -> None:
         _tqdm().write(printable(line), file=sys.stderr)

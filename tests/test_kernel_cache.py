@@ -163,3 +163,26 @@ def test_the_digest_follows_each_form_of_import(tmp_path, statement, followed):
         return source_digest(Module("toy.user", str(folder / "user.py")))
 
     assert (digest(1) != digest(2)) == followed
+
+
+CHILD = """
+def serve(argument):
+    from toy import arguments, kernels
+    assert argument == "works"
+    kernels.run(arguments.Pair(1, 2))
+"""
+PARENT = """
+from tensorgram.compiling.ahead import compile_in_child
+from toy import arguments, kernels
+compile_in_child("toy.child", "{}", ("toy.kern",))
+result = kernels.run(arguments.Pair(1, 2))
+print(result, "loaded" if kernels.run.stats.cache_hits else "compiled")
+"""
+
+
+@pytest.mark.parametrize(("child", "expected"), [("works", "11 loaded"), ("fails", "11 compiled")])
+def test_a_run_waits_for_the_childs_kernel_or_compiles_it_after_all(tmp_path, child, expected):
+    toy = Toy(tmp_path)
+    (toy.folder / "child.py").write_text(CHILD)
+    (toy.folder / "__main__.py").write_text(PARENT.format(child))
+    assert toy.run() == expected

@@ -11,6 +11,7 @@ from tensorgram.aligning.cutting import cuts_by_model
 from tensorgram.aligning.pieces import JoiningDecoder, Pieces
 from tensorgram.aligning.run import Run
 from tensorgram.aligning.text import Text, text_of
+from tensorgram.aligning.warming import compile_ahead
 from tensorgram.alignments.alignment import Alignment
 from tensorgram.compiling.jit import using_threads
 from tensorgram.corpus.corpus import Corpus, Sentence
@@ -71,6 +72,7 @@ class ReadyModel:
     def _prepared(self) -> "ReadyModel":
         """Load any encoder now, so that a mistake is told before the first text is read."""
         check_device(self.settings)
+        compile_ahead(self.settings)
         self.model = self._applier.model
         return self
 

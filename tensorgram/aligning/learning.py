@@ -11,6 +11,7 @@ from tensorgram.aligning.pieces import Pieces
 from tensorgram.aligning.priors import Priors
 from tensorgram.aligning.run import Run
 from tensorgram.aligning.text import Text
+from tensorgram.aligning.warming import compile_ahead
 from tensorgram.alignments.formats import LinkFile, read_gold_file
 from tensorgram.alignments.given import all_marked_links
 from tensorgram.alignments.gold import settled_gold
@@ -89,6 +90,7 @@ def train_on(
     progress, known = context.progress, Priors(priors)
     settings.check_can_learn(bool(known), bool(gold), bool(gold and gold.tune_encoder))
     check_device(settings)
+    compile_ahead(settings)
     if settings.encoder:
         require_extra()
     with using_threads(settings.threads):

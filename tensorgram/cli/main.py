@@ -211,6 +211,10 @@ def _run(composer: "Composer", plan: "Plan", invocation: _Invocation) -> None:
 
     command = composer.command
     _check(command, plan)
+    if command.name == "train" and plan.runs:  # its child then loads torch while this process does
+        from tensorgram.aligning.warming import compile_ahead
+
+        compile_ahead(plan.runs[0].config.settings())
     import_module(command.runner)
     if invocation.owns_process:
         keep_freed_memory()

@@ -20,6 +20,7 @@ from typing import Any
 from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from tensorgram.compiling.ahead import wait_for_child
 from tensorgram.compiling.clock import COMPILE_CLOCK, NO_CACHE_FOLDER
 from tensorgram.compiling.source_digest import Module, source_digest
 
@@ -53,14 +54,23 @@ class KernelCache(FunctionCache):
         _require(FunctionCache, "_index_key")
         _require(self, "_cache_file")
         module = Module(function.__module__, inspect.getfile(function))
-        self._module_path = module.path
+        self._module_name, self._module_path = module
         self._digest = source_digest(module, *_COMPILER_MODULES)
         self._stem = f"{self._impl.filename_base}.{self._digest}"
         self._cache_file = IndexDataCacheFile(
             self.cache_path, self._stem, self._impl.locator.get_source_stamp()
         )
 
+    def is_empty(self) -> bool:
+        return not Path(self.cache_path, f"{self._stem}.nbi").exists()
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = self._loaded(sig, target_context)
+        if found is None and wait_for_child(self._module_name):
+            return self._loaded(sig, target_context)
+        return found
+
+    def _loaded(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything

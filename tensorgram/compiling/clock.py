@@ -37,6 +37,18 @@ class CompileClock:
                 self._seconds += time.perf_counter() - self._started
                 self._started = None
 
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Count the block as compiling, unless it is part of a compilation anyway."""
+        is_outermost = self._started is None
+        if is_outermost:
+            self.start()
+        try:
+            yield
+        finally:
+            if is_outermost:
+                self.stop()
+
     def finished_seconds(self) -> float | None:
         """All the time spent compiling so far, or None while a kernel compiles."""
         with self._lock:

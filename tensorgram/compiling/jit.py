@@ -13,14 +13,15 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
-from numba.core.registry import CPUDispatcher
 
 from tensorgram import cgroups
 from tensorgram.compiling.clock import COMPILE_CLOCK, NO_CACHE_FOLDER
+from tensorgram.compiling.helpers import Helper
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -45,17 +46,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled
 
 
-class _Helper(CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Numba would compile it again for each constant argument, which inlining folds anyway.
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+def has_empty_cache(module: ModuleType) -> bool:
+    """Whether the module's kernels can be cached, and none has been yet."""
+    caches = (getattr(value, "_cache", None) for value in vars(module).values())
+    answers = [each.is_empty() for each in caches if hasattr(each, "is_empty")]
+    return bool(answers) and all(answers)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper into the kernels that call it. It may use arrays but not allocate them:
     reference counting is off, because its atomic operations would dominate an inner loop."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return _Helper(function, targetoptions=_OPTIONS | options)
+    return Helper(function, _OPTIONS | options)
 
 
 class _CompileListener(event.Listener):

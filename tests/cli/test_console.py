@@ -50,14 +50,14 @@ def test_a_terminal_gets_a_bar(monkeypatch, capsys):
     assert re.search(r"\rIteration 1: 100%.*10/10 \[00:00<00:00, .*pairs", capsys.readouterr().err)
 
 
-def test_compiling_is_one_step_that_the_task_leaves_out(machine, capsys):
+def test_compiling_is_told_once_and_the_tasks_leave_it_out(machine, capsys):
     progress = console.console_progress()
     machine.compile(100)  # before the run
     with progress.compiling_shown():
         machine.compile(5)
         with progress.task("Iteration 1", 600, "pair") as advance:
             machine.compile(15)
-            assert capsys.readouterr().err == "Compiling kernels on their first use\n"
+            assert capsys.readouterr().err.startswith("Compiling kernels on their first use.")
             machine.work(2)
             machine.compile(15)
             advance(600)
@@ -67,25 +67,8 @@ def test_compiling_is_one_step_that_the_task_leaves_out(machine, capsys):
         machine.compile(3)
     machine.compile(100)
     assert capsys.readouterr().err.splitlines() == [
-        "Compiling: done in 35.0 s",
         "Iteration 1: 600 pairs in 2.0 s, 300 pairs/s",
         "Iteration 2: 600 pairs in 2.0 s, 300 pairs/s",
-        "Compiling kernels on their first use",
-        "Compiling: done in 3.0 s",
-    ]
-
-
-def test_a_note_does_not_end_the_step_while_a_kernel_compiles(machine, capsys):
-    progress = console.console_progress()
-    with progress.compiling_shown():
-        machine.clock.start()
-        progress.note("From another thread")
-        machine.work(4)
-        machine.clock.stop()
-    assert capsys.readouterr().err.splitlines() == [
-        "Compiling kernels on their first use",
-        "From another thread",
-        "Compiling: done in 4.0 s",
     ]
 
 
@@ -96,7 +79,6 @@ def test_a_bar_leaves_compiling_out(machine, monkeypatch, capsys):
         machine.compile(40)
         machine.work(2.5)
         advance(10)
-        notes = re.findall(r"(Compiling.*)\n", capsys.readouterr().err)
-        assert notes == ["Compiling kernels on their first use", "Compiling: done in 40.0 s"]
+        assert capsys.readouterr().err.count("Compiling") == 1
     last_bar = capsys.readouterr().err.split("\r")[-1]
     assert re.search(r"10/10 \[00:02<00:00, +4.0\d pairs/s", last_bar)

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import in_threads, inline, kernel, thread_count
+from tensorgram.compiling.simd import Pointer
 from tensorgram.corpus.batches import Shard
 from tensorgram.corpus.cooccurrence import LOW, Keys, entry_words
 from tensorgram.evidence.guide.constants import COLUMNS, LEVELS, SIMILARITY, UNIT
@@ -36,7 +37,11 @@ class CpuEntries:
         parts = np.zeros(len(index.keys), np.int64)
         cells = parts, index.cells, shares.numpy(), pairs.cell_starts
         tokens = pairs.lengths, np.asarray(side.tokens), np.asarray(side.offsets[pairs.pairs])
-        in_threads(lambda thread: _add_shares(*cells, *tokens, thread, threads), range(threads))
+
+        def add(thread: int) -> None:
+            _add_shares(*cells, *tokens, thread, threads, np.empty(2 * _QUEUE, np.int64))
+
+        in_threads(add, range(threads))
         live = np.flatnonzero(parts > 0)
         keys, parts = index.keys.numpy()[live], parts[live]
         order = np.argsort(keys)
@@ -65,7 +70,13 @@ class CpuEntries:
 
         def fill(words: NDArray[np.int64]) -> None:
             given = self._counted, self._parts, wanted, index.similarity.numpy(), source, target
-            _pool(words, *given, np.zeros(len(target), np.int64), table)
+            _pool(
+                words,
+                *given,
+                np.zeros(len(target), np.int64),
+                table,
+                *np.zeros((2, LEVELS), np.int64),
+            )
 
         in_threads(fill, np.split(order, np.searchsorted(coarsest, coarsest[cuts])))
         return torch.from_numpy(table)
@@ -86,9 +97,10 @@ def _add_shares(
     token_starts: NDArray[np.int64],
     thread: int,
     threads: int,
+    queue_array: NDArray[np.int64],
 ) -> None:
-    shares, live, waiting = simd.pointer(share_array), np.empty(2 * _QUEUE, np.int64), 0
-    queue = simd.pointer(live)
+    counts, cells = simd.pointer(count_array), simd.pointer(cell_array)
+    shares, queue, waiting = simd.pointer(share_array), simd.pointer(queue_array), 0
     for pair in range(len(lengths)):
         m = lengths[pair, 1]
         for i in range(lengths[pair, 0]):
@@ -102,21 +114,15 @@ def _add_shares(
                     queue[waiting], waiting = first + simd.lowest_bit(found), waiting + 1
                     found &= found - 1
             if waiting >= _QUEUE:
-                _add_queued(count_array, cell_array, share_array, live, waiting)
+                _add_queued(counts, cells, shares, queue, waiting)
                 waiting = 0
-    _add_queued(count_array, cell_array, share_array, live, waiting)
+    _add_queued(counts, cells, shares, queue, waiting)
 
 
 @inline
 def _add_queued(
-    count_array: NDArray[np.int64],
-    cell_array: NDArray[np.int32],
-    share_array: NDArray[np.uint8],
-    live: NDArray[np.int64],
-    waiting: int,
+    counts: Pointer, cells: Pointer, shares: Pointer, queue: Pointer, waiting: int
 ) -> None:
-    counts, cells = simd.pointer(count_array), simd.pointer(cell_array)
-    shares, queue = simd.pointer(share_array), simd.pointer(live)
     for place in range(waiting):
         simd.prefetch(counts, cells[queue[min(place + _AHEAD, waiting - 1)]])
         counts[cells[queue[place]]] += shares[queue[place]]
@@ -151,13 +157,13 @@ def _pool(
     target_array: NDArray[np.int32],
     sum_array: NDArray[np.int64],
     table_array: NDArray[np.float32],
+    first: NDArray[np.int64],  # by level: the place where its current class began
+    is_wanted: NDArray[np.int64],  # by level: whether the shard has a word of that class
 ) -> None:
     """The words come sorted by class. For each class in turn: add up, write out, and clear."""
     (rows, wanted_rows), parts = (counted[0], wanted[0]), simd.pointer(part_array)
     keys, wanted_keys = simd.pointer(counted[1]), simd.pointer(wanted[1])
     sums, table = simd.pointer(sum_array), simd.pointer(table_array)
-    first = np.zeros(LEVELS, np.int64)  # the place where each level's current class began
-    is_wanted = np.zeros(LEVELS, np.bool_)
     for place, word in enumerate(words):
         for entry in range(wanted_rows[word], wanted_rows[word + 1]):
             table[entry * COLUMNS + SIMILARITY] = similarity[entry]

@@ -65,14 +65,12 @@ class CpuGuide:
 
     def run(self, batch: Batch, *, counts_jumps: bool = False, evidence: bool = False) -> Guidance:
         (pairs, n, m), tables = batch.shape, self.tables
-        counts_jumps, described = counts_jumps and tables.jumps is not None, pairs * evidence
-        shape = described, len(PLANES), n + 2 * BORDER, m + 2 * BORDER
+        counts_jumps = counts_jumps and tables.jumps is not None
         out = _Results(
             np.empty(batch.cell_starts[-1] - batch.cell_starts[0], np.uint8),
             np.empty(pairs),
             np.zeros((2 * counts_jumps, *tables.constants.jump_shape[1:]), np.int64),
-            np.zeros(math.prod(shape) + LANES, np.float32)[:-LANES].reshape(shape),
-            *(np.zeros((described, length, len(FEATURES)), np.float32) for length in (n, m)),
+            *_blank_arrays(pairs if evidence else 0, n, m),
         )
         cells = batch.cell_starts, self._cells, self._own_shares
         text = _Text(batch.source, batch.target, batch.lengths, *cells, tables.is_lenient)
@@ -85,21 +83,39 @@ class CpuGuide:
             torch.from_numpy(out.shares),
             torch.from_numpy(out.log_likelihoods),
             torch.from_numpy(out.jump_counts) if counts_jumps else None,
-            _evidence(batch, out) if evidence else None,
+            _evidence(batch, out.block, out.source_features, out.target_features)
+            if evidence
+            else None,
         )
 
 
-def _evidence(batch: Batch, out: _Results) -> BlockEvidence:
+def blank_evidence(batch: Batch) -> BlockEvidence:
+    return _evidence(batch, *_blank_arrays(*batch.shape))
+
+
+def _blank_arrays(pairs: int, n: int, m: int) -> list[NDArray[np.float32]]:
+    """The block, with a spare vector behind it, and both sides' features."""
+    shape = pairs, len(PLANES), n + 2 * BORDER, m + 2 * BORDER
+    block = np.zeros(math.prod(shape) + LANES, np.float32)[:-LANES].reshape(shape)
+    return [block, *(np.zeros((pairs, length, len(FEATURES)), np.float32) for length in (n, m))]
+
+
+def _evidence(
+    batch: Batch,
+    block: NDArray[np.float32],
+    source: NDArray[np.float32],
+    target: NDArray[np.float32],
+) -> BlockEvidence:
     def named(names: tuple[str, ...], array: NDArray[np.float32], axis: int) -> dict:
         return dict(zip(names, torch.from_numpy(array).unbind(axis), strict=True))
 
-    tokens = out.source_features, out.target_features
+    tokens = source, target
     return BlockEvidence(
         torch.from_numpy(batch.lengths),
-        named(PLANES, out.block[:, :, BORDER:-BORDER, BORDER:-BORDER], 1),
+        named(PLANES, block[:, :, BORDER:-BORDER, BORDER:-BORDER], 1),
         named(FEATURES, tokens[0], 2),
         named(FEATURES, tokens[1], 2),
-        out.block,
+        block,
         tokens,
     )
 
