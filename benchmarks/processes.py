@@ -25,6 +25,7 @@ class Run:
     seconds: float
     gibibytes: float  # peak resident memory of the largest process
     folder: Path
+    processor_seconds: float  # of all its threads, and of the children that it waited for
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -66,7 +67,7 @@ def timed(command: Sequence[object], folder: Path) -> Run:
         if status:
             log.seek(0)
             sys.exit(f"{command[0]} failed:\n{log.read().decode(errors='replace')}")
-    return Run(seconds, usage.ru_maxrss / 2**20, folder)
+    return Run(seconds, usage.ru_maxrss / 2**20, folder, usage.ru_utime + usage.ru_stime)
 
 
 def program(*arguments: str) -> list[str]:
@@ -90,9 +91,9 @@ def eflomal(files: Files, *options: str) -> Run:
     return timed([script, "-s", files.source, "-t", files.target, *outputs, *options], folder)
 
 
-def warm_up(data: Path, names: Sequence[str], *variants: Sequence[str]) -> None:
+def warm_up(data: Path, names: Sequence[str], *variants: Sequence[str], lines: int = 2000) -> None:
     """Compile the kernels that these overrides need, so that no timed run does."""
-    with unpacked(data, names, lines=2000) as files:
+    with unpacked(data, names, lines=lines) as files:
         for overrides in variants:
             tensorgram(files, *overrides)
 

@@ -16,6 +16,9 @@ from benchmarks.processes import (
     warm_up,
 )
 from tensorgram.alignments.formats import read_gold
+from tensorgram.estimators.guided.training import SMALL
+
+LARGE = SMALL + 1000  # pairs, which take the way of a large corpus
 
 
 def report(name: str, run: Run, pairs: int, aer: float) -> None:
@@ -25,7 +28,7 @@ def report(name: str, run: Run, pairs: int, aer: float) -> None:
 
 def main() -> None:
     data = data_folder(__doc__)
-    warm_up(data, HANSARDS_FULL, [])
+    warm_up(data, HANSARDS_FULL, [], lines=LARGE)
     print_header("aligner", "pairs", "time", "per pair", "peak memory", "AER")
     for paths in (TEST_SETS["Hansards 100k"], HANSARDS_FULL):
         with unpacked(data, paths) as files:
