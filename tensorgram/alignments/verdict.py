@@ -5,6 +5,7 @@ called bad only if both are against it, since another subject lowers the scores 
 another script upsets its lengths.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -26,6 +27,7 @@ _CHANCE_SCORE = 0.3  # the median of unrelated sentences stays below it
 _NEIGHBOURS = 6  # on either side
 _FURTHEST_SHIFT, _PAIRS_FOR_A_SHIFT = 100, (150, 1000)
 _REACH = 500  # pairs by which a run's ends may move
+_ALIKE = 0.3  # the share of their tokens that neighbours in a list have in common, beyond the usual
 _PAIRS_AT_ONCE = 1 << 16
 
 
@@ -138,6 +140,7 @@ class _Lengths:
     """The pairs' lengths in characters, as ranks from 0 to 1, which compare across scripts."""
 
     def __init__(self, corpus: Corpus, wanted: NDArray[np.bool_]) -> None:
+        self.corpus, self.numbers = corpus, np.flatnonzero(wanted)
         self.lines = np.asarray(corpus.lines[: len(wanted)][wanted])
         self.source, self.target = (
             _ranks(_characters(side, corpus)[: len(wanted)][wanted])
@@ -204,6 +207,9 @@ def _confirmed(
     evidence = np.clip(slope * (scores[near] - low - gap / 3), -1.5, 1.5)
     if shift:
         evidence /= 2  # the lengths then say more, and related neighbours still score well
+        pairs = near.start + np.arange(len(evidence))
+        is_at_an_end = (pairs < start + _REACH) | (pairs >= stop - _REACH)
+        evidence[is_at_an_end] *= _unlikeness(lengths, pairs[is_at_an_end], shift)
     if shift or is_chance:
         evidence += _log_odds(lengths.fit(near))
     if shift:
@@ -213,6 +219,27 @@ def _confirmed(
         start, stop = near.start + first, near.start + last
     # A few lines at either end of the text cannot be told from luck.
     return _Run(start if start > 5 else 0, stop if stop < len(scores) - 15 else len(scores), shift)
+
+
+def _unlikeness(lengths: _Lengths, pairs: NDArray[np.int64], shift: int) -> Floats:
+    """From 0 to 1, how much each pair's score says of a slip.
+
+    In a list, a sentence may be so like the one `shift` lines on that either translation suits it.
+    """
+    ones, others = (lengths.numbers.take(pairs + k, mode="clip").tolist() for k in (0, shift))
+    shared = np.array(
+        [
+            [_shared_tokens(side, one, other) for one, other in zip(ones, others, strict=True)]
+            for side in (lengths.corpus.source, lengths.corpus.target)
+        ]
+    )
+    excess = (shared - np.median(shared, 1, keepdims=True)).max(0)
+    return np.clip(1 - excess / _ALIKE, 0, 1)
+
+
+def _shared_tokens(side: Side, one: int, other: int) -> float:
+    first, second = Counter(side.sentence(one)), Counter(side.sentence(other))
+    return 2 * (first & second).total() / (first.total() + second.total())
 
 
 def _go_on(lengths: _Lengths, run: _Run, following: _Run) -> bool:

@@ -44,6 +44,15 @@ def test_a_slip_that_mends_itself_has_an_end_and_counts_skipped_lines(sides):
     assert "tensorgram documents" in str(found)
 
 
+def test_a_list_of_like_lines_does_not_hide_where_a_slip_began(sides):
+    source, target = sides
+    source[412:412] = [f"le roi trouve le livre {k} derrière la clé ." for k in range(10, 70)]
+    target[412:412] = [f"the king finds the book {k} behind the key ." for k in range(10, 70)]
+    target.append(target.pop(400))
+    (run,) = verdict(source, target).runs
+    assert abs(run.first - 401) <= 5
+
+
 def test_shuffled_text_is_not_parallel(sides):
     source, target = sides
     shuffled = random.Random(0).sample(target[300:], len(target) - 300)
