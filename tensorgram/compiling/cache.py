@@ -19,6 +19,7 @@ from typing import Any
 
 from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from tensorgram.compiling.ahead import wait_for_child
 from tensorgram.compiling.clock import COMPILE_CLOCK, NO_CACHE_FOLDER
@@ -52,6 +53,7 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         _require(FunctionCache, "_index_key")
+        _require(FunctionCache, "_load_overload")
         _require(self, "_cache_file")
         module = Module(function.__module__, inspect.getfile(function))
         self._module_name, self._module_path = module
@@ -72,7 +74,10 @@ class KernelCache(FunctionCache):
 
     def _loaded(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # Numba's own method first imports all that compiling needs, which takes a tenth of a
+            # short run. Compiled code needs only the runtime.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             return None  # so the kernel is compiled and saved again
 

@@ -44,7 +44,7 @@ class CpuEntries:
         in_threads(add, range(threads))
         live = np.flatnonzero(parts > 0)
         keys, parts = index.keys.numpy()[live], parts[live]
-        order = np.argsort(keys)
+        order = np.argsort(keys, kind="stable")  # the quickest on keys that are nearly sorted
         return Counts(torch.from_numpy(keys[order]), torch.from_numpy(parts[order]))
 
     def merged(self, one: Counts, other: Counts) -> Counts:
