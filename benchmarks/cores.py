@@ -53,12 +53,9 @@ def main() -> None:
         "text", "one thread", "two", "gain", "serial share", f"{MANY_CORES} cores, at best"
     )
     with unpacked(data, HANSARDS_FULL) as files:
-        raw = (
-            Files(glued(files.source), glued(files.target)),
-            "data.tokenize=true",
-            "data.pair=en-fr",
-        )
-        for name, (text, *keys) in {"tokenised": (files,), "raw": raw}.items():
+        raw = Files(glued(files.source), glued(files.target))
+        tokenising = ["data.tokenize=true", "data.pair=en-fr"]
+        for name, text, keys in (("tokenised", files, []), ("raw", raw, tokenising)):
             one, two = (tensorgram(text, *keys, f"threads={count}") for count in (1, 2))
             # While one core of two stands idle, the other does what cannot be shared.
             share = (2 * two.seconds - two.processor_seconds) / two.processor_seconds

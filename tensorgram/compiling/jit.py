@@ -48,7 +48,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def has_empty_cache(module: ModuleType) -> bool:
     """Whether the module's kernels can be cached, and none has been yet."""
-    caches = (getattr(value, "_cache", None) for value in vars(module).values())
+    caches: Iterable[Any] = (getattr(value, "_cache", None) for value in vars(module).values())
     answers = [each.is_empty() for each in caches if hasattr(each, "is_empty")]
     return bool(answers) and all(answers)
 
@@ -168,7 +168,8 @@ def ahead_of_time(results: Iterator[Result]) -> Iterator[Result]:
 
     with ThreadPoolExecutor(1) as maker:
         coming = maker.submit(make)
-        while (made := [coming.result()])[0] is not None:
+        while coming.result() is not None:
+            made: list[Any] = [coming.result()]
             coming = maker.submit(make)
             yield made.pop()  # keeps no reference, so that the caller can free it
 
