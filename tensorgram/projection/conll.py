@@ -95,6 +95,7 @@ class _Column:
 class _Layout:
     """What a first reading of a file shows."""
 
+    full_width: int = 0  # to which rows with tabs are filled up with empty cells
     sentences: int = 0
     rows: int = 0
     is_numbered: bool = True
@@ -102,10 +103,10 @@ class _Layout:
     widths: Counter[int] = field(default_factory=Counter)
 
     @classmethod
-    def of(cls, lines: Iterable[str], least_width: int) -> "_Layout":
+    def of(cls, lines: Iterable[str], least_width: int, full_width: int = 0) -> "_Layout":
         """A first column that numbers the tokens counts in rows of `least_width` cells or more."""
-        layout, last = cls(), 0
-        for sentence in _sentences(lines):
+        layout, last = cls(full_width), 0
+        for sentence in _sentences(lines, full_width):
             tokens = [cells for _, cells in sentence if not _NO_TOKEN.fullmatch(cells[0])]
             numbers = [
                 int(c[0]) if c[0].isdecimal() and len(c[0]) < 10 and len(c) >= least_width else -1
@@ -126,7 +127,7 @@ class _Layout:
 
     def tokens(self, lines: Iterable[str]) -> Iterator[_Rows]:
         """Yield each sentence's rows, from the token's cell on."""
-        for sentence in _sentences(lines):
+        for sentence in _sentences(lines, self.full_width):
             if self.is_numbered:
                 sentence = [
                     (k, cells[1:]) for k, cells in sentence if not _NO_TOKEN.fullmatch(cells[0])
@@ -138,7 +139,8 @@ def read_tagged(
     lines: Iterable[str], name: str, column: int | None = None, progress: Progress = SILENT
 ) -> Iterator[Tagged]:
     """`lines` is read twice. `column` counts from 1, and without it the entities' is found."""
-    layout = _Layout.of(lines, least_width=3)
+    tabs = max((line.strip().count("\t") for line in lines if line[:1] != "#"), default=0)
+    layout = _Layout.of(lines, least_width=3, full_width=tabs + 1)
     if not layout.rows:
         raise TensorgramError(f"{name} is empty. Give a token and its tag on each line.")
     place = _tag_column(layout, name, column, progress)
@@ -146,11 +148,10 @@ def read_tagged(
     has_runs = found.is_runs and bool(column or found.outside)
     for sentence in layout.tokens(lines):
         for number, cells in sentence:
-            if len(cells) <= -place or not (
-                has_runs or cells[place] == _BLANK or _TAG.fullmatch(cells[place])
-            ):
+            cell = cells[place] if len(cells) > -place else ""
+            if not (cell and has_runs or cell == _BLANK or _TAG.fullmatch(cell)):
                 raise TensorgramError(
-                    f"{name}, line {number}: {' '.join(cells)[:60]!r} is not a token with a BIO "
+                    f"{name}, line {number}: {' '.join(cells).strip()[:60]!r} is not a token with a BIO "
                     "tag. Write a token a line, then O, B-TYPE or I-TYPE, and a blank line after "
                     "each sentence."
                 )
@@ -211,11 +212,15 @@ def read_plain(lines: Iterable[str], count: int, name: str) -> Iterator[list[str
         yield split_tokens(line)
 
 
-def _sentences(lines: Iterable[str]) -> Iterator[_Rows]:
+def _sentences(lines: Iterable[str], full_width: int) -> Iterator[_Rows]:
     is_first = True
     for is_filled, block in groupby(enumerate(lines, 1), lambda row: bool(row[1].strip(" \t"))):
         rows = (
-            [(number, _cells(line)) for number, line in block if not _REMARK.match(line)]
+            [
+                (number, _cells(line, full_width))
+                for number, line in block
+                if not _REMARK.match(line)
+            ]
             if is_filled
             else []
         )
@@ -227,10 +232,12 @@ def _sentences(lines: Iterable[str]) -> Iterator[_Rows]:
             yield sentence
 
 
-def _cells(line: str) -> list[str]:
+def _cells(line: str, full_width: int) -> list[str]:
+    """Columns count from the end of a row, so one of remarks must have a cell in every row."""
     if "\t" not in line.strip():
         return split_tokens(line) or [line]
-    return [cell.strip(" ") for cell in line.strip(" \t").split("\t")]
+    cells = [cell.strip(" ") for cell in line.strip(" \t").split("\t")]
+    return cells + [""] * (full_width - len(cells))
 
 
 def _is_comment(cells: list[str], widths: set[int]) -> bool:

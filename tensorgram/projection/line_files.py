@@ -1,6 +1,7 @@
 """An annotated file and its plain translation: lines of markup, CoNLL, or JSON records."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -24,6 +25,7 @@ from tensorgram.projection.task import Item
 
 RESULTS = {"conll": "projected.conll", "markup": "projected.txt", "spans": "projected.jsonl"}
 _OVERSIZED = "\ud800"  # stands for a line that is too long to read; no decoded text holds it
+_LIST_OF_RECORDS = re.compile(r"\s*\[\s*\{")
 _Numbered = tuple[int, Any]  # a line's or a sentence's number from 1, and what it holds
 
 
@@ -157,6 +159,10 @@ class LineFiles:
             column = reading.column if path == self._source else None
             items = enumerate(conll.read_tagged(lines, path, column, reading.progress), 1)
         elif self._kind == "spans":
+            if _LIST_OF_RECORDS.match(" ".join(islice(filter(str.strip, lines), 2))):
+                raise TensorgramError(
+                    f"{path} is one JSON list. Write a record on each line, as jq -c '.[]' does."
+                )
             items = _records(lines)
         return Spooled(items, reading.scratch)
 

@@ -100,11 +100,16 @@ def _mark(span: Any) -> Mark:
             label = rest[0] if rest else ""
         case _:
             start = stop = label = None
-    # pandas writes whole numbers as 4.0 in a column that has gaps.
-    start, stop = (int(k) if type(k) is float and k.is_integer() else k for k in (start, stop))
+    start, stop = _whole_number(start), _whole_number(stop)
     if not (type(start) is int and type(stop) is int and 0 <= start <= stop):
         raise ValueError(f"{str(span)[:60]} is not a start and an end")
     return Mark(start, stop, str(label), written=span)
+
+
+def _whole_number(value: Any) -> Any:
+    """pandas writes 4.0 in a column that has gaps, and what passed through a CSV file has "4"."""
+    is_digits = isinstance(value, str) and value.isdecimal() and len(value) < 20
+    return int(value) if is_digits or type(value) is float and value.is_integer() else value
 
 
 def write(source: Annotated, spans: Sequence[ProjectedSpan], target: str) -> dict[str, Any]:

@@ -50,6 +50,23 @@ def test_the_column_of_tags(cli):
     assert "has 5 columns" in project(cli, *keys, "column=6", status=1).err
 
 
+@pytest.mark.parametrize("remarks", [("ok", "", ""), ("ok", "ok", ""), ("", "see above", "ok")])
+def test_a_column_of_remarks_that_some_rows_leave_empty(cli, remarks):
+    rows = zip(["Anna", "visits", "Rome"], ["B-PER", "O", "B-LOC"], remarks, strict=True)
+    write("sheet", list(map("\t".join, rows)))
+    result = project(cli, "conll", "sheet", "plain.target", "links=plain.links")
+    assert result.out.split()[1::2] == ["B-PER", "O", "B-LOC"]
+
+
+def test_offsets_as_strings_and_records_in_one_list(cli):
+    record = {"text": "Anna visits Rome", "spans": [["12", "16", "LOC"]]}
+    keys = "spans", "records", "plain.target", "links=plain.links"
+    write("records", [json.dumps(record)])
+    assert json.loads(project(cli, *keys).out)["spans"] == [[13, 16, "LOC"]]
+    write("records", json.dumps([record], indent=1).splitlines())
+    assert "is one JSON list" in project(cli, *keys, status=1).err
+
+
 def test_offsets_in_utf_16_and_offsets_that_fit_nothing(cli):
     keys = "spans", "utf16.jsonl", "utf16.target", "links=io.links"
     result = project(cli, *keys)
