@@ -14,6 +14,7 @@ from tensorgram.documents.reading import files, packages, pdf
 from tensorgram.progress import SILENT
 
 #: pandoc made the text, DOCX and EPUB of the HTML page, and LibreOffice the PDF of the DOCX.
+#: The Arabic and Chinese PDFs are named after the programs that made them of the text files.
 SAMPLES = Path(__file__).with_name("samples")
 
 
@@ -76,6 +77,21 @@ def test_a_hyphen_goes_only_where_the_document_writes_the_word_whole(saved):
     assert (
         "the government of a far and rather well-known land" in texts(read(saved("a.txt", text)))[0]
     )
+
+
+@pytest.mark.parametrize("space", ["", " "])
+@pytest.mark.parametrize("width", [21, 22, 23, 25])
+def test_wrapped_chinese_keeps_its_writers_spaces_around_latin_words(saved, space, width):
+    sentence = "这座磨坊由 Holt 建在河的左岸，那里有 12 条很急的水流。".replace(" ", space)
+    text = sentence * 20
+    wrapped = "\n".join(text[k : k + width].strip() for k in range(0, len(text), width))
+    assert texts(read(saved("a.txt", wrapped))) == [sentence] * 20
+
+
+@pytest.mark.parametrize("name", ["mill.ar.writer", "mill.ar.chromium", "mill.zh.writer"])
+def test_a_pdf_in_arabic_or_chinese_gives_the_text_that_it_was_made_of(name):
+    plain = read(SAMPLES / f"{name.rpartition('.')[0]}.txt")
+    assert texts(read(SAMPLES / f"{name}.pdf")) == texts(plain)
 
 
 def test_wrapped_chinese_gets_no_spaces(saved):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import regex
 
 _FINISHED = regex.compile(r"""[\p{Sentence_Terminal}…:][\s\p{Pe}\p{Pf}\p{Pi}"']*$""")
-_CJK = regex.compile(r"[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\uff01-\uff60]")
+WIDE = regex.compile(r"[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\uff01-\uff60]")
 _WIDE_QUOTES = "“”‘’…—"
 
 
@@ -24,7 +24,7 @@ def runs_on(before: str, after: str) -> bool:
 
 def line_joint(before: str, after: str) -> str:
     """What a line break between two characters stands for: in Chinese and Japanese, nothing."""
-    wide = [bool(_CJK.match(each)) for each in (before, after)]
+    wide = [bool(WIDE.match(each)) for each in (before, after)]
     is_glued = all(wide) or (any(wide) and (before in _WIDE_QUOTES or after in _WIDE_QUOTES))
     return "" if is_glued else " "
 

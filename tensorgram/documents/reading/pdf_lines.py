@@ -3,18 +3,23 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from contextlib import closing
-from itertools import groupby
+from itertools import groupby, pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
 import regex
 
+from tensorgram.documents.reading.leftward import LEFTWARD, Glyph, as_read, runs_leftward
+from tensorgram.documents.reading.paragraphs import WIDE
+
 _HYPHENS = "\x02\ufffe"  # PDFium writes one of these for a hyphen and the line break after it
 _STRETCH = re.compile(rf"[^\s{_HYPHENS}](?:[^\r\n{_HYPHENS}]*[^\s{_HYPHENS}])?[{_HYPHENS}]?")
 _LIGATURES = re.compile("[\ufb00-\ufdff\ufe70-\ufefc\u2f00-\u2fdf]")
 _CJK = regex.compile(r"[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]")
-_LEFTWARD = regex.compile(r"[\p{bc=R}\p{bc=AL}]")
+_BESIDE_LATIN = regex.compile(rf"(?<={WIDE.pattern}) (?=[!-~])|(?<=[!-~]) (?={WIDE.pattern})")
+_PADDING = 0.23  # of the font's size; a typed space is wider
 
 
 class Line(NamedTuple):
@@ -38,7 +43,8 @@ def page_lines(page: Any, number: int) -> list[Line]:
                 rows[-1] += range(match.start() - 1, match.end())
             else:
                 rows.append(list(range(*match.span())))
-        return [_line(layer, text, _in_reading_order(layer, text, row), number) for row in rows]
+        is_leftward = runs_leftward(text)
+        return [_line(layer, text, row, number, is_leftward) for row in rows]
 
 
 def _are_level(layer: Any, first: int, second: int) -> bool:
@@ -46,25 +52,37 @@ def _are_level(layer: Any, first: int, second: int) -> bool:
     return min(top, high) - max(bottom, low) > 0.6 * min(top - bottom, high - low)
 
 
-def _in_reading_order(layer: Any, text: str, places: list[int]) -> list[int]:
-    """Mend two faults of the order in which the characters come.
+def _glyphs(layer: Any, text: str, places: list[int]) -> Iterator[Glyph]:
+    """A ligature's letters share a box, and PDFium turns them around if they run leftward."""
+    for (left, _, right, _), run in groupby(places, lambda k: layer.get_charbox(k, True)):
+        letters = "".join(text[k] for k in run)
+        if right > left or not letters.isspace():
+            yield Glyph(letters[::-1] if LEFTWARD.search(letters) else letters, left, right)
 
-    A line that mixes fonts may be stored font by font, as Chinese with Western quotation marks is.
-    And a ligature's letters are turned around with the rest of a line that runs leftward.
+
+def _unspaced_text(layer: Any, text: str, places: list[int], size: float) -> str:
+    """Return a line of Chinese or Japanese.
+
+    One that mixes fonts may be stored font by font. And a typesetter leaves a small gap beside
+    Latin letters and digits, where PDFium makes up a space.
     """
     from pypdfium2 import raw
 
-    if _LEFTWARD.search(text, places[0], places[-1] + 1):
-        glyphs = (list(run) for _, run in groupby(places, lambda k: layer.get_charbox(k, True)))
-        return [k for run in glyphs for k in (run[::-1] if _LEFTWARD.match(text[run[0]]) else run)]
-    if _CJK.search(text, places[0], places[-1] + 1):
-        drawn = [k for k in places if not raw.FPDFText_IsGenerated(layer.raw, k)]
-        ordered = sorted(drawn, key=lambda k: layer.get_charbox(k, True)[0])
-        return places if ordered == drawn else ordered
-    return places
+    def are_apart(first: int, second: int) -> bool:
+        gap = layer.get_charbox(second, True)[0] - layer.get_charbox(first, True)[2]
+        return gap > _PADDING * size
+
+    drawn = [k for k in places if not raw.FPDFText_IsGenerated(layer.raw, k)]
+    ordered = sorted(drawn, key=lambda k: layer.get_charbox(k, True)[0])
+    if ordered != drawn:
+        rest = (" " + text[k] if are_apart(j, k) else text[k] for j, k in pairwise(ordered))
+        return text[ordered[0]] + "".join(rest)
+    made_up = (k for k in set(places) - set(drawn) if _BESIDE_LATIN.match(text, k))
+    padding = {k for k in made_up if not are_apart(k - 1, k + 1)}
+    return "".join(text[k] for k in places if k not in padding)
 
 
-def _line(layer: Any, text: str, places: list[int], page: int) -> Line:
+def _line(layer: Any, text: str, places: list[int], page: int, is_leftward: bool) -> Line:
     from pypdfium2 import raw
 
     drawn = [k for k in places if not text[k].isspace()]
@@ -73,9 +91,15 @@ def _line(layer: Any, text: str, places: list[int], page: int) -> Line:
     for place in asked:
         raw.FPDFText_GetMatrix(layer.raw, place, matrix)
         sizes.append(raw.FPDFText_GetFontSize(layer.raw, place) * math.hypot(matrix.c, matrix.d))
-    outer = drawn if _LEFTWARD.search(text, min(places), max(places) + 1) else asked
+    size, line, outer = max(median(sizes), 1.0), "".join(text[k] for k in places), drawn
+    if LEFTWARD.search(line):
+        line = as_read(list(_glyphs(layer, text, places)), size, is_leftward)
+    elif _CJK.search(line):
+        line = _unspaced_text(layer, text, places, size)
+    else:
+        outer = list(asked)
     lefts, bottoms, rights, _ = zip(*(layer.get_charbox(k, True) for k in outer), strict=True)
-    line = " ".join(re.sub(f"[{_HYPHENS}]", "-", "".join(text[k] for k in places)).split())
+    line = " ".join(re.sub(f"[{_HYPHENS}]", "-", line).split())
     line = line.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
     line = _LIGATURES.sub(lambda match: unicodedata.normalize("NFKC", match[0]), line)
-    return Line(line, min(lefts), max(rights), median(bottoms), max(median(sizes), 1.0), page)
+    return Line(line, min(lefts), max(rights), median(bottoms), size, page)
