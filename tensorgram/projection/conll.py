@@ -151,9 +151,9 @@ def read_tagged(
             cell = cells[place] if len(cells) > -place else ""
             if not (cell and has_runs or cell == _BLANK or _TAG.fullmatch(cell)):
                 raise TensorgramError(
-                    f"{name}, line {number}: {' '.join(cells).strip()[:60]!r} is not a token with a BIO "
-                    "tag. Write a token a line, then O, B-TYPE or I-TYPE, and a blank line after "
-                    "each sentence."
+                    f"{name}, line {number}: {' '.join(cells).strip()[:60]!r} is not a token with "
+                    "a BIO tag. Write a token a line, then O, B-TYPE or I-TYPE, and a blank line "
+                    "after each sentence."
                 )
         yield [(cells[0], _as_bio(cells[place], has_runs)) for _, cells in sentence]
 

@@ -17,7 +17,7 @@ _CUT = regex.compile(
     (?<=\w)-(?=\w) | (?<=\w\w)-(?!\S)  # a name in a compound, as in "Linux-Server"
     # Tags were all that parted two words, as in "SaveClose", "CtrlP" or "done.Next".
     | (?<=\p{Ll}{2}) (?: (?=\p{Lu}) | \.(?=\p{Lu}\p{M}*[\p{Ll}-]) ) (?![^&\s]*;)
-    | (?<=[^\s.]|\.{3})\.(?=\s*$) | (?<=\.\w{3,})\.(?!\S)  # a stop after "C" or "notes.txt"
+    | (?<=[^\s.]|\.{3})\.(?=\s*$) | (?<=\.[\w-]{3,})\.(?!\S)  # the stop after "C" or "a.txt"
     | [\p{P}&&[\u3000-\u303f]]  # Moses takes the marks of Chinese and Japanese for letters
     | (?<=[A-Za-z])(?=\p{Hangul})  # a particle after a foreign name
     """,
