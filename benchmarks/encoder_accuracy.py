@@ -22,6 +22,7 @@ TRAINED: tuple[dict, ...] = (
     {"encoder": "minilm"},
     {"encoder": "minilm", "decode": "threshold"},
     {"encoder": "minilm", "grammar": "sbitg"},
+    {"encoder": "labse"},
     {"encoder": "mbert"},
 )
 

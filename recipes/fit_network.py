@@ -7,7 +7,7 @@ is only scored. A language's AER when it is left out of the fit estimates that o
 """
 
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -24,27 +24,27 @@ from tensorgram.estimators.guided.recipe import untrained_model
 from tensorgram.estimators.machine import Ranks
 from tensorgram.evidence.encoder.encoder import Encoder
 from tensorgram.evidence.encoder.loading import load_encoder
-from tensorgram.evidence.encoder.planes import FEATURES, EncoderConstants
+from tensorgram.evidence.encoder.planes import VECTOR, EncoderConstants
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.planes import Evidence, joined
 from tensorgram.linking import fitting
 from tensorgram.linking.fitting import Example, Plan
 from tensorgram.linking.linking import WEIGHTS, Linking, shipped_linking
 from tensorgram.linking.links import LinkingConstants
-from tensorgram.linking.network import GridScorer
+from tensorgram.linking.sparse_network import SparseScorer
 from tensorgram.progress import SILENT
 from tensorgram.settings import ENCODERS, Settings
 from tensorgram.training.devices import workspace
 
 CONSTANTS = LinkingConstants(even=0.46, beside=0.48, apart=0.5, anywhere=0.55, threshold=0.48)
-PLAN = Plan(epochs=14, rate=6e-3, possible=(0.8, 0.7))
+PLAN = Plan(epochs=5, rate=6e-3, possible=(0.8, 0.7))
 QUICK = replace(PLAN, epochs=3)
 PAIRS = {"cs": 2500, "sv": 200, "ja": 653, "fr": 522, "grc": 600}
 _POSTERIORS = ("forward", "reverse")
 _MATCHES = [f"{side}_{layer}match" for side in _POSTERIORS for layer in ("", "early_")]
 _FEATURES = (
     *("commonness", "log_count", "link_rate", "punctuation", "log_letters"),
-    *("known", "log_subwords", "salience", "like_next"),
+    *("known", "log_subwords", "salience", "like_next", "like_last", "share", "quick"),
 )
 INPUTS = (
     *(*_POSTERIORS, "spelling", *_MATCHES),
@@ -53,7 +53,14 @@ INPUTS = (
     *(f"log({side}_word,0.0001)" for side in _POSTERIORS),
     *(f"{side}.{feature}" for side in ("source", "target") for feature in _FEATURES),
 )
-_MBERT_EVERY = 5  # pairs; without its examples, the network suits only MiniLM
+#: The encoders' readings that the network sees: name, whether quick, and of every how many pairs.
+#: It reads the vectors of the first encoder only. Without the others it would suit no other.
+READINGS = (("minilm", False, 1), ("minilm", True, 2), ("mbert", False, 10), ("labse", False, 10))
+#: The share of the views without any vectors, and of the remaining sentences without theirs. The
+#: French gold links whole phrases, so its words must not be told by their vectors too often.
+_WITHOUT_VECTORS, _WITHOUT_FRENCH_VECTORS, _SENTENCE_WITHOUT_VECTORS = 0.1, 0.6, 0.15
+#: What the vectors teach is partly the habit of one set of gold, so it is toned down after the fit.
+_TRUST_IN_VECTORS = 0.6
 _UNTRAINED = 0.3  # of the views, with a guide that has seen no text
 _UNREADABLE = (0.0,) * 17 + (0.1, 0.4, 1.0)  # of a sentence's words, as in an unknown script
 
@@ -62,6 +69,7 @@ _UNREADABLE = (0.0,) * 17 + (0.1, 0.4, 1.0)  # of a sentence's words, as in an u
 class Views:
     """One pair, as several guides and encoders see it."""
 
+    language: str
     gold: torch.Tensor
     untrained: Evidence
     guides: list[Evidence]
@@ -69,8 +77,22 @@ class Views:
 
     def drawn(self, dice: random.Random) -> Evidence:
         guide = self.untrained if dice.random() < _UNTRAINED else dice.choice(self.guides)
-        encoder = self.encoders[-(dice.random() < 0.7)]
+        encoder = dice.choice(self.encoders)
+        hidden = _WITHOUT_FRENCH_VECTORS if self.language == "fr" else _WITHOUT_VECTORS
+        hides_both = dice.random() < hidden
+        source, target = (
+            _without_vectors(side, side[VECTOR].shape[2])
+            if hides_both or dice.random() < _SENTENCE_WITHOUT_VECTORS
+            else side
+            for side in (encoder.source, encoder.target)
+        )
+        encoder = replace(encoder, source=source, target=target)
         return guide | _partly_read(encoder, dice.choice(_UNREADABLE))
+
+
+def _without_vectors(features: Mapping[str, torch.Tensor], size: int) -> dict[str, torch.Tensor]:
+    zeros = torch.zeros((), dtype=torch.float16).expand(*features["known"].shape, size)
+    return {**features, VECTOR: zeros}
 
 
 def _partly_read(evidence: Evidence, unread: float) -> Evidence:
@@ -82,7 +104,10 @@ def _partly_read(evidence: Evidence, unread: float) -> Evidence:
         ("offset", "punctuation", "log_letters"),
     )
     planes, target = (
-        {name: part if name in spared else part * kept for name, part in parts.items()}
+        {
+            name: part if name in spared else part * (kept[..., None] if name == VECTOR else kept)
+            for name, part in parts.items()
+        }
         for parts in (evidence.planes, evidence.target)
     )
     return replace(evidence, planes=planes, target=target)
@@ -95,19 +120,22 @@ def _encoder(name: str) -> Encoder:
     return encoder
 
 
-def encoded(text: TuningSet, name: str, every: int) -> dict[int, Evidence]:
-    """Return an encoder's evidence for every `every`-th pair, by line number."""
-    corpus = corpus_from_sentences(text.source, text.target)
-    reader = Reader(_encoder(name), corpus, EncoderConstants())
-    found = encoder_evidence(reader, range(0, len(corpus), every))
-    return {int(corpus.lines[pair]): _without_vectors(evidence) for pair, evidence in found}
-
-
-def _without_vectors(evidence: Evidence) -> Evidence:
-    source, target = (
-        {name: side[name] for name in FEATURES} for side in (evidence.source, evidence.target)
-    )
-    return replace(evidence, source=source, target=target)
+def encoded(text: TuningSet, name: str, quick: bool, lines: range) -> dict[int, Evidence]:
+    """Return an encoder's evidence for these lines, by line number."""
+    corpus, known = corpus_from_sentences(text.source, text.target), READINGS[0][0]
+    pairs = [pair for pair, line in enumerate(corpus.lines.tolist()) if line in lines]
+    found = {}
+    for pair, evidence in encoder_evidence(
+        Reader(_encoder(name), corpus, EncoderConstants()), pairs, quick
+    ):
+        if name != known:
+            source, target = (
+                _without_vectors(side, 2 * _encoder(known).size)
+                for side in (evidence.source, evidence.target)
+            )
+            evidence = replace(evidence, source=source, target=target)
+        found[int(corpus.lines[pair])] = evidence
+    return found
 
 
 def _by_line(text: TuningSet, examples: Iterable[Example]) -> dict[int, Example]:
@@ -127,7 +155,7 @@ def views_of(text: TuningSet, pairs: int, varied: bool) -> list[Views]:
     """Return the views of the text's first `pairs` pairs.
 
     In each, the first guide has seen the whole text, and the first encoder is MiniLM. `varied`
-    adds guides that saw only parts of the text, and lowercases a third of it.
+    adds the other READINGS and guides that saw only parts of the text, and lowercases a third.
     """
     first, linking = text.part(slice(pairs)), shipped_linking("guide")
     guides = [_by_line(text, examples_of(text, linking))]
@@ -136,10 +164,11 @@ def views_of(text: TuningSet, pairs: int, varied: bool) -> list[Views]:
         [s.lower() for s in side[:lowercased]] + side[lowercased:]
         for side in (first.source, first.target)
     )
+    read = TuningSet(text.language, next(cased), next(cased), first.gold)
     encoders = [
-        encoded(TuningSet(text.language, next(cased), next(cased), first.gold), "minilm", 1)
+        encoded(read, name, quick, range(number % every, pairs, every))
+        for number, (name, quick, every) in enumerate(READINGS if varied else READINGS[:1])
     ]
-    encoders.append(encoded(first, "mbert", _MBERT_EVERY if varied else 1))
     if varied:
         start = 0
         for size in (*TINY_CORPORA, pairs // 8, pairs // 3):
@@ -149,6 +178,7 @@ def views_of(text: TuningSet, pairs: int, varied: bool) -> list[Views]:
             start += size
     return [
         Views(
+            text.language,
             example.gold,
             example.evidence,
             [each[line].evidence for each in guides if line in each],
@@ -158,30 +188,33 @@ def views_of(text: TuningSet, pairs: int, varied: bool) -> list[Views]:
     ]
 
 
-def fitted(views: Sequence[Views], plan: Plan, channels: int = 32) -> Linking:
+def fitted(views: Sequence[Views], plan: Plan) -> Linking:
     dice = random.Random(plan.seed)
     examples = [Example(each.untrained, each.gold, k) for k, each in enumerate(views)]
     torch.manual_seed(plan.seed)
-    scorer = GridScorer(INPUTS, channels=channels, dilations=(1, 2, 1, 1))
+    known = _encoder(READINGS[0][0])
+    scorer = SparseScorer(INPUTS, known_encoder=(known.identity.checksum, 2 * known.size))
     fitting.standardise(scorer, (each.drawn(dice) for each in views[::20]))
 
     def drawn(batch: Sequence[Example]) -> Evidence:
         return joined([views[example.pair].drawn(dice) for example in batch])
 
     list(fitting.fit(scorer, examples, plan, drawn))
+    assert scorer.words is not None
+    scorer.words.weight.data *= _TRUST_IN_VECTORS
     return Linking(scorer, CONSTANTS)
 
 
-def scored(linking: Linking, views: Sequence[Views], trained: bool, encoder: int) -> fitting.Scored:
+def scored(linking: Linking, views: Sequence[Views], trained: bool) -> fitting.Scored:
     examples = [
-        Example((each.guides[0] if trained else each.untrained) | each.encoders[encoder], each.gold)
+        Example((each.guides[0] if trained else each.untrained) | each.encoders[0], each.gold)
         for each in views
     ]
     return fitting.score(linking.scorer, examples)
 
 
 def _error_rates(linking: Linking, views: Sequence[Views]) -> list[str]:
-    results = (scored(linking, views, trained, 0) for trained in (True, False))
+    results = (scored(linking, views, trained) for trained in (True, False))
     return [f"{100 * result.error_rate(CONSTANTS.threshold):.1f}" for result in results]
 
 

@@ -117,7 +117,7 @@ class Aligner:
             backend: What computes the charts.
             device: "auto", "cpu", "cuda" or "cuda:N".
             threads: CPU threads, or None for every core.
-            encoder: "minilm", "mbert", "xlmr", or a Hugging Face model's name or folder.
+            encoder: "minilm", "labse", "mbert", "xlmr", or a Hugging Face name or a folder.
             layer: The encoder's last layer that is used, or None for its best.
             tokenize: Strings are raw text, here and in `align`. Lists of tokens stay as they are.
                 None is False, unless a model in `prior` says otherwise; so too for `lowercase`.
@@ -186,7 +186,7 @@ class Aligner:
         """Align by an encoder, with no training text. It is downloaded on its first use.
 
         Args:
-            encoder: "minilm", "mbert", "xlmr", or a Hugging Face model's name or folder.
+            encoder: "minilm", "labse", "mbert", "xlmr", or a Hugging Face name or a folder.
             layer, grammar, decode, backend, device, threads, tokenize, languages: As for `train`.
 
         >>> print(Aligner.pretrained().align_pair("un chat noir", "a black cat"))  # doctest: +SKIP

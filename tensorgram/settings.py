@@ -20,6 +20,7 @@ CHOICES = {
 #: The encoders that have a short name, with the layer at which each aligns best.
 ENCODERS = {
     "minilm": ("sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2", 6),
+    "labse": ("sentence-transformers/LaBSE", 6),
     "mbert": ("google-bert/bert-base-multilingual-cased", 8),
     "xlmr": ("FacebookAI/xlm-roberta-base", 8),
 }

@@ -59,7 +59,7 @@ class Evidence:
         moved = self.map(lambda part: part.to(device))
         return Evidence(self.lengths.to(device), moved.planes, moved.source, moved.target)
 
-    def rows(self, rows: slice) -> "Evidence":
+    def rows(self, rows: slice | Int[Tensor, "rows"]) -> "Evidence":
         part = self.map(lambda tensor: tensor[rows])
         return Evidence(self.lengths[rows], part.planes, part.source, part.target)
 

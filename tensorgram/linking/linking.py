@@ -18,9 +18,14 @@ from tensorgram.linking import cpu_scorer
 from tensorgram.linking.links import LinkingConstants
 from tensorgram.linking.network import GridScorer
 from tensorgram.linking.scorer import CellScorer, LinkScorer
+from tensorgram.linking.sparse_network import SparseScorer
 from tensorgram.storage import Arrays, read_arrays, read_header
 
-SCORERS: dict[str, type[LinkScorer]] = {"cell": CellScorer, "grid": GridScorer}
+SCORERS: dict[str, type[LinkScorer]] = {
+    "cell": CellScorer,
+    "grid": GridScorer,
+    "sparse": SparseScorer,
+}
 _CPU_CELLS = 1 << 14  # scored at once, so that their channels stay in the cache
 WEIGHTS = Path(__file__).with_name("weights")
 

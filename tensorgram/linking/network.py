@@ -1,6 +1,8 @@
-"""The scorer for an encoder's evidence: a small convolutional network over the whole grid."""
+"""A convolutional network over the whole grid, which models before format 4 hold for an encoder.
 
-import copy
+`Habits`, which learns from a user's gold, also serves today's scorer in `sparse_network.py`.
+"""
+
 from collections.abc import Mapping, Sequence
 from itertools import product
 
@@ -41,14 +43,7 @@ class GridScorer(LinkScorer):
         )
         self.first = nn.Linear(len(inputs), channels)
         self.blocks = nn.ModuleList(_Block(channels, dilation) for dilation in dilations)
-        self.habits = _Habits(vector_size, channels) if vector_size else None
-
-    def with_vectors(self, size: int) -> "GridScorer":
-        """A copy that reads vectors, and for now makes nothing of them."""
-        scorer = copy.deepcopy(self)
-        scorer.options["vector_size"] = size
-        scorer.habits = _Habits(size, self.first.out_features).to(self.centre)
-        return scorer
+        self.habits = Habits(vector_size, channels) if vector_size else None
 
     def forward(self, evidence: Evidence) -> Float[Tensor, "batch n m"]:
         return (super().forward(evidence) + super().forward(evidence.swapped()).mT) / 2
@@ -69,7 +64,7 @@ class GridScorer(LinkScorer):
         return logits
 
 
-class _Habits(nn.Module):
+class Habits(nn.Module):
     """What a token adds to the cells of its row (axis 0) or column (1)."""
 
     def __init__(self, size: int, channels: int) -> None:
@@ -80,14 +75,19 @@ class _Habits(nn.Module):
     def forward(
         self, features: Mapping[str, Tensor], axis: int
     ) -> Float[Tensor, "batch n channels"]:
-        vectors = features[VECTOR].float()
-        if torch.is_grad_enabled():  # the mask is drawn on the CPU, so one seed serves any device
-            vectors = vectors * dropout(torch.ones(vectors.shape, device="cpu"), _DROPOUT).to(
-                vectors
-            )
+        vectors = thinned(features[VECTOR].float())
         both = _GAIN * (vectors @ self.weight[axis] + self.bias[axis] / 2)
         in_source, in_target = both.chunk(2, dim=2)
         return in_source.where(features[IS_SOURCE][..., None] > 0, in_target)
+
+
+def thinned(vectors: Float[Tensor, "batch n size"]) -> Float[Tensor, "batch n size"]:
+    """Apply dropout while a scorer is fitted. A sentence's words lose the same numbers."""
+    if not torch.is_grad_enabled():
+        return vectors
+    # The mask is drawn on the CPU, so one seed serves any device.
+    kept = torch.ones(len(vectors), 1, vectors.shape[2], device="cpu")
+    return vectors * dropout(kept, _DROPOUT).to(vectors)
 
 
 class _Block(nn.Module):

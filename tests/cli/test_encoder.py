@@ -69,9 +69,11 @@ def test_a_small_run_without_an_encoder_suggests_one(cli):
 
 
 def test_the_short_names_are_a_config_group(cli):
-    shown = cli("train", "-m", "encoder=none,minilm,mbert,xlmr", "data=wmt10", "--cfg", "job").out
-    assert re.findall("model: (.*)", shown) == ["none", "minilm", "mbert", "xlmr"]
-    assert re.findall("estimator: (.*)", shown) == ["em", "guided", "guided", "guided"]
+    shown = cli(
+        "train", "-m", "encoder=none,minilm,labse,mbert,xlmr", "data=wmt10", "--cfg", "job"
+    ).out
+    assert re.findall("model: (.*)", shown) == ["none", "minilm", "labse", "mbert", "xlmr"]
+    assert re.findall("estimator: (.*)", shown) == ["em", *["guided"] * 4]
 
 
 @pytest.mark.parametrize("encoder", ["none", "tiny", "tuned"])

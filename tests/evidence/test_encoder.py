@@ -14,6 +14,7 @@ from torch.nn.functional import scaled_dot_product_attention
 from tensorgram import TensorgramError
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.evidence.encoder import cpu_layers, int8
+from tensorgram.evidence.encoder.embeddings import stored_embeddings
 from tensorgram.evidence.encoder.encoder import windows
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.evidence.encoder.planes import FEATURES, IS_SOURCE, PLANES, VECTOR, EncoderConstants
@@ -75,6 +76,31 @@ def test_evidence_depends_on_neither_the_batch_nor_the_order_of_the_sides(tiny_e
                 expected, found = (dict(getattr(each, part)) for each in (alone, other))
                 found.pop(IS_SOURCE, None), expected.pop(IS_SOURCE, None)
                 torch.testing.assert_close(found, expected, atol=1e-3, rtol=0)
+
+
+def test_a_quick_pair_stops_at_the_middle_layer_and_a_repeated_one_is_read_once(
+    tiny_encoder, monkeypatch
+):
+    source, target = (side + side for side in demo(3))
+    encoder, seen = load_encoder(tiny_encoder, 2), []
+    by_depth = [
+        evidence_of(each, source, target) for each in (encoder, load_encoder(tiny_encoder, 1))
+    ]
+    vectors, quick = encoder.vectors, [True, False, True, True, False, False]
+    monkeypatch.setattr(encoder, "vectors", lambda ids, k: seen.extend(ids) or vectors(ids, k))
+    reader = Reader(encoder, corpus_from_sentences(source, target), EncoderConstants())
+    found = reader.evidence(range(6), quick)
+    assert len(seen) == 2 * 4 and found.source["quick"][:, 0].tolist() == quick
+    for pair, is_quick in enumerate(quick):
+        expected = by_depth[is_quick].pair(pair).planes
+        torch.testing.assert_close(found.pair(pair).planes, expected, atol=1e-3, rtol=0)
+
+
+def test_the_embeddings_in_the_file_are_those_of_the_model(tiny_encoder):
+    table, ids = load_encoder(tiny_encoder).model.get_input_embeddings().weight, [9, 0, 9, 159]
+    stored = stored_embeddings(Path(tiny_encoder), table)
+    assert torch.equal(stored.rows(np.array(ids)), table[ids])
+    assert stored_embeddings(Path(tiny_encoder), table[1:]) is None
 
 
 def test_windows_keep_every_subword_once_and_away_from_a_cut():

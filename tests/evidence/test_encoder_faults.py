@@ -57,8 +57,8 @@ def test_a_batch_that_overflows_the_quicker_numbers_is_redone_in_float32(tiny_en
     encoder.speed_up(CPU)
     assert encoder.precision == "int8"
 
-    def overflowing(self, sentences):
-        found = states(self, sentences)
+    def overflowing(self, *arguments):
+        found = states(self, *arguments)
         found[-1][1, 0] = math.inf
         return found
 
@@ -141,11 +141,13 @@ def sentencepiece_encoder(tmp_path_factory):
 def test_a_sentencepiece_model_is_read_and_its_marks_in_the_text_are_text(sentencepiece_encoder):
     tokenizer = load_encoder(sentencepiece_encoder).tokenizer
     words = ["cat", "<s>", "</s>", "<pad>", "<unk>", "a<s>b", "<mask>"]
-    sentence = Subwords(tokenizer, corpus_from_sentences([words], [words]).source).sentence(0)
+    sentence = Subwords(tokenizer, corpus_from_sentences([words], [words]).source, False).sentence(
+        0
+    )
     pieces = [tokenizer.id_to_token(number) for number in sentence.ids]
     assert "".join(pieces).split("▁") == ["", *words]
     assert not set(pieces) & set(words[1:])
-    assert set(sentence.owners) == set(range(len(words)))
+    assert set(sentence.owners.flat) == set(range(len(words)))
 
 
 def test_without_sentencepiece_the_error_names_it(sentencepiece_encoder, monkeypatch):

@@ -12,13 +12,15 @@ from tensorgram import Aligner, TensorgramError
 from tensorgram.corpus import batches
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.corpus.sentences import corpus_from_sentences
+from tensorgram.estimators.guided.encoding import Encoding
 from tensorgram.evidence.encoder.encoder import Encoder
+from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.training import devices
 from tensorgram.training.loop import train
 from tests.evidence.tiny_encoder import save_tiny_encoder
-from tests.training.corpora import demo, demo_aer, demo_corpus, links_of, outcome
+from tests.training.corpora import as_if_large, demo, demo_aer, demo_corpus, links_of, outcome
 from tests.training.test_devices import check_close
 from tests.training.test_on_a_device import on_fake_device
 
@@ -28,10 +30,10 @@ def encoded(monkeypatch):
     """The subwords of every sentence that an encoder reads."""
     seen, vectors = [], Encoder.vectors
 
-    def recording(self, sentences):
+    def recording(self, sentences, *quick):
         if self._is_sped_up:
             seen.extend(tuple(ids.tolist()) for ids in sentences)
-        return vectors(self, sentences)
+        return vectors(self, sentences, *quick)
 
     monkeypatch.setattr(Encoder, "vectors", recording)
     return seen
@@ -88,6 +90,30 @@ def test_each_sentence_is_encoded_once_and_in_its_own_case(tiny_encoder, encoded
     corpus = corpus_from_sentences(source, target, preparation=Preparation(True), keep_case=True)
     outcome(train(corpus, Settings(encoder=tiny_encoder, iterations=2)))
     assert len(encoded) == len(set(encoded)) == 6 and len(corpus.source.words) == 4
+
+
+def test_a_large_corpus_reads_its_well_linked_pairs_quickly_unless_a_layer_is_given(
+    tiny_encoder, monkeypatch
+):
+    source, target = demo(150)
+    source[7], target[7] = ["quartz", "vex", "jumpy", "fjords"], ["wink", "hob", "gal"]
+    corpus, read, evidence = corpus_from_sentences(source, target), {}, Reader.evidence
+
+    def recording(self, pairs, quick=None):
+        read.update(zip(pairs, quick or [False] * len(pairs), strict=True))
+        return evidence(self, pairs, quick)
+
+    def run(**keys):
+        with as_if_large(1500):
+            found = outcome(train(corpus, Settings(encoder=tiny_encoder, device="cpu", **keys)))
+        return found["links"], sum(read.values())
+
+    monkeypatch.setattr(Reader, "evidence", recording)
+    assert run()[1] == 0  # the network has not been fitted to this encoder's quick readings
+    monkeypatch.setattr(Encoding, "can_hurry", True)
+    links, quick = run(threads=1)
+    assert quick > 100 and not read[7] and run(threads=2) == (links, quick)
+    assert run(layer=2)[1] == 0
 
 
 def test_a_model_remembers_its_encoder_and_says_when_it_meets_another(tiny_encoder, tmp_path):

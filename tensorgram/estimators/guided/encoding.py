@@ -11,12 +11,13 @@ from tensorgram.evidence.encoder.encoder import Encoder, Identity
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.evidence.encoder.planes import EncoderConstants
 from tensorgram.evidence.encoder.reader import Reader
-from tensorgram.linking.linking import shipped_linking
+from tensorgram.linking.linking import Linking, shipped_linking
+from tensorgram.linking.sparse_network import SparseScorer
 from tensorgram.progress import SILENT, Progress, duration
 from tensorgram.settings import Settings
 
-#: The whole of decoding, against the encoder's layers alone.
-_OVERHEAD = 1.3
+#: The whole of decoding against the encoder's layers alone, and the same if most pairs are quick.
+_OVERHEAD, _HURRIED = 1.2, 0.8
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,19 @@ class Encoding:
     recipe: EncoderRecipe
     encoder: Encoder
 
-    def reader(self, work: Workspace, progress: Progress = SILENT) -> Reader:
+    @property
+    def can_hurry(self) -> bool:
+        """Whether the scorer was fitted to quick readings by this very encoder."""
+        return bool(self.recipe.linking.scorer.options.get("reads_words"))
+
+    def reader(self, work: Workspace, progress: Progress = SILENT, hurries: bool = False) -> Reader:
         """On a CPU, it tells how long the corpus will take."""
         self.encoder.speed_up(work.device)
         reader = Reader(self.encoder, work.corpus, self.recipe.constants, progress)
         if work.device.type == "cpu" and progress is not SILENT:
             workers = work.ranks.size * work.machine.threads
-            seconds = _OVERHEAD * reader.seconds_a_subword() * reader.subword_count() / workers
+            seconds = reader.seconds_a_subword() * reader.subword_count() / workers
+            seconds *= _HURRIED if hurries else _OVERHEAD
             progress.note(
                 f"On this CPU, aligning with the encoder takes about {duration(seconds)}."
             )
@@ -46,9 +53,8 @@ def open_encoding(
     encoder = _load(settings.encoder, settings.layer, stored.identity if stored else None, progress)
     found = encoder.identity
     if stored is None:
-        return Encoding(
-            EncoderRecipe(found, EncoderConstants(), shipped_linking("encoder")), encoder
-        )
+        linking = _suited(shipped_linking("encoder"), found)
+        return Encoding(EncoderRecipe(found, EncoderConstants(), linking), encoder)
     vector_size = stored.linking.scorer.options.get("vector_size")
     if (found.layer, found.checksum) != (stored.identity.layer, stored.identity.checksum):
         difference = f"The model was trained with {stored.identity}, and this is {found}."
@@ -65,7 +71,14 @@ def open_encoding(
             encoder.load_tuned(stored.tuned)
     except ValueError as error:
         raise TensorgramError(f"The model does not fit {found}: {error}. Train it anew.") from error
-    return Encoding(replace(stored, identity=found), encoder)
+    linking = _suited(stored.linking, found)
+    return Encoding(replace(stored, identity=found, linking=linking), encoder)
+
+
+def _suited(linking: Linking, encoder: Identity) -> Linking:
+    if isinstance(linking.scorer, SparseScorer):
+        return replace(linking, scorer=linking.scorer.for_encoder(encoder.checksum))
+    return linking
 
 
 def _load(name: str, layer: int | None, trained: Identity | None, progress: Progress) -> Encoder:

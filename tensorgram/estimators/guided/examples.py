@@ -34,11 +34,13 @@ def guide_examples(
     return sorted(examples, key=lambda example: example.pair)
 
 
-def encoder_evidence(reader: Reader, pairs: Iterable[int]) -> Iterator[tuple[int, Evidence]]:
+def encoder_evidence(
+    reader: Reader, pairs: Iterable[int], quick: bool = False
+) -> Iterator[tuple[int, Evidence]]:
     """Each pair with its evidence on the CPU, shortest first."""
     ordered = sorted(pairs, key=reader.subwords_in)
     for first in range(0, len(ordered), _PAIRS_AT_ONCE):
         some = ordered[first : first + _PAIRS_AT_ONCE]
         with torch.no_grad():
-            evidence = reader.evidence(some).to(torch.device("cpu"))
+            evidence = reader.evidence(some, [quick] * len(some)).to(torch.device("cpu"))
         yield from ((pair, evidence.pair(row)) for row, pair in enumerate(some))

@@ -13,8 +13,8 @@ from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.fitting import Example, Plan, given_evidence
 from tensorgram.linking.linking import Linking
-from tensorgram.linking.network import GridScorer
 from tensorgram.linking.refitting import Refit, Upstream, refit
+from tensorgram.linking.sparse_network import SparseScorer
 from tensorgram.progress import Progress
 
 #: A possible link costs nothing either way, so the shipped scorers' habit of taking it may stay.
@@ -41,7 +41,7 @@ def learn(
         linking, report = refit(recipe.linking, examples, plan, progress)
         return replace(recipe, linking=linking), report
     linking = recipe.encoder.linking.to(work.device)
-    assert isinstance(linking.scorer, GridScorer)
+    assert isinstance(linking.scorer, SparseScorer)
     linking = replace(linking, scorer=linking.scorer.with_vectors(2 * reader.encoder.size))
     if tune_encoder:
         linking, report = _tuned(linking, reader, examples, plan, progress)

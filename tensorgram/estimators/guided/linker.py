@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from torch import Tensor
 
 from tensorgram.charts.ltg.cpu_sparse import best_parses
@@ -19,6 +19,8 @@ from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.linking import Linking
 from tensorgram.linking.links import link_weights
 
+_LEAST_LINKED = 0.6  # of a pair's tokens
+
 
 @dataclass(frozen=True)
 class Linker:
@@ -27,6 +29,7 @@ class Linker:
     linking: Linking  # on the workspace's device
     reader: Reader | None = None  # of an encoder, whose evidence the scorer then takes too
     is_sparse: bool = False  # whether the SBLTG's best parse is sought among the likely links alone
+    hurries: bool = False  # whether the encoder reads quickly where the guide links most tokens
 
     def expect(self, batch: Batch) -> Guidance:
         """The guidance, with the grammar's counts as its shares and log Z as its likelihoods."""
@@ -47,8 +50,9 @@ class Linker:
         scores = self.guide.tables.pair_scores(batch, guidance.log_likelihoods)
         if self.reader is None:
             return guidance.evidence, scores
+        quick = mostly_linked(guidance.evidence).tolist() if self.hurries else None
         with torch.no_grad():
-            evidence = guidance.evidence | self.reader.evidence(batch.pairs.tolist())
+            evidence = guidance.evidence | self.reader.evidence(batch.pairs.tolist(), quick)
         return evidence, scores
 
     def decode(self, decode: str, batch: Batch) -> Decoded:
@@ -80,3 +84,9 @@ class Linker:
         return self.work.kernels.links.rule_weights(
             probabilities, self.work.chart.grammar, self.linking.constants
         )
+
+
+def mostly_linked(evidence: Evidence) -> Bool[Tensor, "batch"]:
+    """Flag the pairs in which both directions of the guide agree on a link for most tokens."""
+    agreed = evidence.planes["forward"] * evidence.planes["reverse"] > 0.5
+    return 2 * agreed.sum((1, 2)) > _LEAST_LINKED * evidence.lengths.sum(1)

@@ -79,6 +79,7 @@ def read_recipe(constants: dict[str, Any], tables: Arrays) -> Recipe:
     if not all(map(isinstance, identity, (str, str | None, int, str))):
         raise ValueError("it does not name its encoder")
     numbers = {k: value for k, value in dict(header["constants"]).items() if k not in _RETIRED}
+    numbers.setdefault("as_written", 0)  # as it was before format 4
     encoder = EncoderRecipe(
         identity,
         read_constants(EncoderConstants, numbers),
@@ -109,7 +110,7 @@ def check(model: Model) -> None:
     evidence = blank(lengths, 1, 1, interface.PLANES, words.FEATURES)
     _check_inputs(recipe.linking, evidence)
     if recipe.encoder:
-        if min(recipe.encoder.constants) <= 0:
+        if min(recipe.encoder.constants._replace(as_written=1)) <= 0:
             raise ValueError("a constant of its encoder is out of range")
         evidence |= blank(lengths, 1, 1, encoder_planes.PLANES, encoder_planes.FEATURES)
         _check_inputs(recipe.encoder.linking, evidence)

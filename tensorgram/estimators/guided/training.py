@@ -44,9 +44,12 @@ class Estimator:
         self._work, self._settings = work, settings
         self.recipe = recipe or shipped_recipe()
         self.reader: Reader | None = None
+        self._hurries = False
         if encoding := open_encoding(settings, self.recipe.encoder, progress):
             self.recipe = replace(self.recipe, encoder=encoding.recipe)
-            self.reader = encoding.reader(work, progress)
+            is_large = work.batcher.small_shards
+            self._hurries = is_large and settings.layer is None and encoding.can_hurry
+            self.reader = encoding.reader(work, progress, self._hurries)
         self._lexicon = Lexicon(work, self.recipe.guide, progress)
         self._passes = Passes(work, self._lexicon, self.recipe)
         # Whoever chose another grammar or beam gets that very search.
@@ -89,11 +92,11 @@ class Estimator:
     def linker(self, shard: Shard) -> Linker:
         """For decoding. Only here is the encoder used, so it reads each sentence once."""
         linking = (self.recipe.encoder or self.recipe).linking.to(self._work.device)
-        return Linker(self._work, self.guide(shard), linking, self.reader)
+        return Linker(self._work, self.guide(shard), linking, self.reader, hurries=self._hurries)
 
     def adopt(self, recipe: Recipe) -> None:
-        """Decode with what was learned from gold."""
-        self.recipe = recipe
+        """Decode with what was learned from gold, which was read through all the layers."""
+        self.recipe, self._hurries = recipe, False
         if self.reader and recipe.encoder:
             if recipe.encoder.tuned:
                 self.reader.encoder.load_tuned(recipe.encoder.tuned)

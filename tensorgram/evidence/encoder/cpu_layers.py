@@ -17,6 +17,7 @@ from tensorgram.compiling import simd
 from tensorgram.compiling.jit import inline, kernel
 from tensorgram.compiling.simd import LANES, Pointer, fma, load, maximum, offset, store
 from tensorgram.evidence.encoder.cpu_product import BLOCK
+from tensorgram.evidence.encoder.embeddings import StoredEmbeddings
 from tensorgram.evidence.encoder.int8 import Int8Linear, multiplier
 
 _KINDS = ("bert", "roberta", "xlm-roberta", "camembert")
@@ -43,27 +44,30 @@ def has_twin(config: Any) -> bool:
 
 
 class CpuLayers:
-    def __init__(self, model: Any) -> None:
-        self._embeddings = model.embeddings
+    def __init__(self, model: Any, stored: StoredEmbeddings | None = None) -> None:
+        self._embeddings, self._stored = model.embeddings, stored
         self._first_position = getattr(model.embeddings, "padding_idx", -1) + 1  # RoBERTa's habit
         self._layers = [
             _Layer(each, model.config.num_attention_heads) for each in model.encoder.layer
         ]
 
-    def states(self, sentences: Sequence[Sequence[int]]) -> list[Float[Tensor, "subwords size"]]:
-        """The embeddings, then each layer's output."""
+    def states(
+        self, sentences: Sequence[Sequence[int]], depth: int | None = None
+    ) -> list[Float[Tensor, "subwords size"]]:
+        """Return the embeddings, then the output of each layer, or of the first `depth`."""
         lengths = np.array([len(ids) for ids in sentences])
         starts = np.concatenate([[0], lengths.cumsum()])
         ids = torch.from_numpy(np.concatenate(sentences, dtype=np.int64))[None]
+        stored, table = self._stored, self._embeddings.word_embeddings
         places = np.arange(starts[-1]) - starts[:-1].repeat(lengths) + self._first_position
         states = [
             self._embeddings(
-                input_ids=ids,
+                inputs_embeds=stored.rows(ids[0].numpy())[None] if stored else table(ids),
                 token_type_ids=torch.zeros_like(ids),
                 position_ids=torch.from_numpy(places)[None],
             )[0]
         ]
-        for layer in self._layers:
+        for layer in self._layers[:depth]:
             states.append(layer.output(states[-1], starts))
         return states
 

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from tensorgram.device import happened, to_device
 from tensorgram.evidence.encoder.cpu_layers import CpuLayers, has_twin
+from tensorgram.evidence.encoder.embeddings import StoredEmbeddings
 from tensorgram.storage import Arrays
 
 if TYPE_CHECKING:
@@ -44,12 +45,22 @@ class Encoder:
     It starts in float32 on the CPU. `speed_up` readies it for a run, and `exactly` for tuning.
     """
 
-    def __init__(self, identity: Identity, model: Any, tokenizer: "Tokenizer", window: int) -> None:
+    def __init__(
+        self,
+        identity: Identity,
+        model: Any,
+        tokenizer: "Tokenizer",
+        window: int,
+        embeddings: StoredEmbeddings | None = None,
+    ) -> None:
         self.identity, self.model, self.tokenizer = identity, model, tokenizer
+        self._embeddings = embeddings
         self.device, self.precision = torch.device("cpu"), "float32"
         self._twin: CpuLayers | None = None
         self._is_sped_up = False
         self.size: int = model.config.hidden_size
+        middle = identity.layer // 2
+        self._layers, self._quick_layers = (identity.layer, middle), (middle, max(0, middle - 1))
         tokenizer.no_padding()
         tokenizer.no_truncation()
         tokenizer.encode_special_tokens = True  # a "[SEP]" in the text is text
@@ -94,7 +105,7 @@ class Encoder:
 
     def trial_vectors(self) -> Float[Tensor, "subwords 2 size"]:
         ids = self.tokenizer.encode(_TRIAL, add_special_tokens=False).ids
-        return self._vectors([np.array(ids, np.int32)], self.precision)
+        return self._vectors([np.array(ids, np.int32)], self.precision, self._layers)
 
     def _try_quicker_numbers(self) -> bool:
         expected = self.trial_vectors()
@@ -102,7 +113,7 @@ class Encoder:
             if self.device.type != "cpu":
                 self.precision = "float16"
             elif has_twin(self.model.config):
-                self._twin, self.precision = CpuLayers(self.model), "int8"
+                self._twin, self.precision = CpuLayers(self.model, self._embeddings), "int8"
             found = self.trial_vectors()
         except (AttributeError, RuntimeError, TypeError):  # of another torch, or another model
             return False
@@ -110,18 +121,22 @@ class Encoder:
         agreement = torch.cosine_similarity(expected - mean, found - mean, dim=2)
         return bool(agreement.min() >= _LEAST_AGREEMENT)
 
-    def vectors(self, sentences: Sequence[Ids]) -> Float[Tensor, "subwords 2 size"]:
+    def vectors(
+        self, sentences: Sequence[Ids], quick: bool = False
+    ) -> Float[Tensor, "subwords 2 size"]:
         """Return each subword's vectors from the last and the middle layer, sentence by sentence.
 
+        A `quick` reading stops at the middle layer, and gives that one and the one below.
         If the quicker number type overflows, as float16 does in T5, float32 does the work again.
         """
-        vectors = self._vectors(sentences, self.precision)
+        layers = self._quick_layers if quick else self._layers
+        vectors = self._vectors(sentences, self.precision, layers)
         if self.precision != "float32" and happened(unusable(vectors)):
-            return self._vectors(sentences, "float32")
+            return self._vectors(sentences, "float32", layers)
         return vectors
 
     def _vectors(
-        self, sentences: Sequence[Ids], precision: str
+        self, sentences: Sequence[Ids], precision: str, layers: tuple[int, int]
     ) -> Float[Tensor, "subwords 2 size"]:
         pieces: dict[bytes, int] = {}  # equal sentences are encoded once
         wanted = [
@@ -130,13 +145,13 @@ class Encoder:
             for start, *kept in windows(len(ids), self._window)
         ]
         encoded, firsts = self._encode(
-            [np.frombuffer(piece, np.int32) for piece in pieces], precision
+            [np.frombuffer(piece, np.int32) for piece in pieces], precision, layers
         )
         rows = [firsts[piece] + np.arange(start, stop) for piece, start, stop in wanted]
         return encoded.index_select(0, to_device(np.concatenate(rows), self.device))
 
     def _encode(
-        self, pieces: list[Ids], precision: str
+        self, pieces: list[Ids], precision: str, layers: tuple[int, int]
     ) -> tuple[Float[Tensor, "rows 2 size"], list[int]]:
         """Return the vectors, and for each piece the row at which its subwords start."""
         twin = self._twin if precision == "int8" else None
@@ -144,8 +159,10 @@ class Encoder:
         outputs, firsts, rows = [], [0] * len(pieces), 0
         for group in self._groups([len(ids) for ids in marked]):
             sentences = [marked[number] for number in group]
-            states = twin.states(sentences) if twin else self._states(sentences, precision)
-            outputs.append(torch.stack([states[-1], states[self.identity.layer // 2]], 1).float())
+            states = (
+                twin.states(sentences, layers[0]) if twin else self._states(sentences, precision)
+            )
+            outputs.append(torch.stack([states[layer] for layer in layers], 1).float())
             for number in group:
                 firsts[number] = rows + len(self._before)
                 rows += len(marked[number]) if twin else len(states[0]) // len(group)

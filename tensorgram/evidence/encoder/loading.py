@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import torch
 
 from tensorgram.errors import TensorgramError
+from tensorgram.evidence.encoder.embeddings import stored_embeddings
 from tensorgram.evidence.encoder.encoder import Encoder, Identity
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import ENCODERS
@@ -82,7 +83,9 @@ def _assembled(folder: Path, name: str, revision: str | None, layer: int | None)
         )
     # Some models number their positions from two.
     window = min(getattr(model.config, "max_position_embeddings", 1 << 30) - 2, _LONGEST_WINDOW)
-    encoder = Encoder(Identity(name, revision, layer, _checksum(model)), model, tokenizer, window)
+    identity = Identity(name, revision, layer, _checksum(model))
+    embeddings = stored_embeddings(folder, model.get_input_embeddings().weight)
+    encoder = Encoder(identity, model, tokenizer, window, embeddings)
     encoder.trial_vectors()  # a model may load and still not run
     return encoder
 

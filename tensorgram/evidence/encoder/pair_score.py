@@ -8,6 +8,9 @@ from tensorgram.evidence.encoder.planes import EncoderConstants
 from tensorgram.evidence.planes import Evidence
 
 _LEAST_WEIGHT = 1e-3  # so that a sentence of punctuation has a mean
+_QUICK_GAIN = (
+    0.25  # by so much are a link's cosines higher in the last layer than in the middle one
+)
 
 
 def scores_with_encoder(
@@ -17,6 +20,7 @@ def scores_with_encoder(
     constants: EncoderConstants,
 ) -> Float[Tensor, "batch"]:
     agreement = _mean_best(probabilities * evidence.planes["cosine"], evidence).mean(0)
+    agreement = agreement * (1 + _QUICK_GAIN * evidence.source["quick"].amax(1))
     return guide_scores + constants.score_weight * (agreement - constants.usual_agreement)
 
 

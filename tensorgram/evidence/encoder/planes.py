@@ -23,16 +23,21 @@ PLANES = (
     *("early_cosine", "forward_early_match", "reverse_early_match", "offset"),
 )
 #: `known` is 0 for a word that the encoder cannot read, whose planes are then 0 too. `salience` is
-#: its distance from the sentence's mean, and `like_next` its cosine with the next word.
-FEATURES = ("known", "log_subwords", "salience", "like_next", *SHAPE_FEATURES)
-#: Two more features, from which a scorer learns the habits of a user's gold: both layers' unit
-#: vectors of each word, and 1 for the tokens of the corpus's source.
+#: its distance from the sentence's mean, and `like_next` and `like_last` its cosines with its
+#: neighbours. `share` is below 1 if it shares subwords with them. `quick` is 1 after fewer layers.
+FEATURES = (
+    *("known", "log_subwords", "salience", "like_next", "like_last", "share", "quick"),
+    *SHAPE_FEATURES,
+)
+#: Two more features, from which a scorer learns how gold treats each kind of word: both layers'
+#: unit vectors of each word, and 1 for the tokens of the corpus's source.
 VECTOR, IS_SOURCE = "vector", "is_source"
 
 
 class EncoderConstants(NamedTuple):
     temperature: float = 0.05  # of the softmax over cosines
     shrinkage: float = 1.0  # subwords added to a mean's count, or a lone word would lose its vector
+    as_written: int = 1  # 0 puts a space before every word; see `subwords.py`
     #: Of the pair's score; see `pair_score.py`.
     usual_agreement: float = 0.2
     score_weight: float = 20.0
@@ -47,9 +52,9 @@ class Encoded(NamedTuple):
 
 
 class _Side:
-    def __init__(self, side: Encoded, constants: EncoderConstants) -> None:
+    def __init__(self, side: Encoded, constants: EncoderConstants, quick: bool) -> None:
         self.owned = side.owned.float()
-        self.sizes, self.read = self.owned.sum(2), self.owned.sum(1)
+        self.sizes, self.read = self.owned.sum(2), self.owned.amax(1)
         count = self.read.sum(1)[:, None, None, None]
         mean = self.read[:, None, None] @ side.vectors / (count + constants.shrinkage)
         self.subwords = side.vectors - mean
@@ -59,21 +64,25 @@ class _Side:
 
         norms, last = self.norms[:, 0], self.words[:, 0]
         usual = (self.read[:, None] @ norms / count[:, 0].clamp(min=1)).clamp(min=1e-6)
-        like_next = pad((last[:, :-1] * last[:, 1:]).sum(2), (0, 1))
+        alike, known = (last[:, :-1] * last[:, 1:]).sum(2), (self.sizes > 0).float()
         features = (
-            (self.sizes > 0).float(),
+            known,
             self.sizes.log1p(),
             (self.means @ norms / usual)[..., 0],
+            *(pad(alike, (0, 1)), pad(alike, (1, 0))),
+            (self.means / self.owned.sum(1, keepdim=True).clamp(min=1)).sum(2),
+            known * quick,
         )
-        self.features = dict(
-            zip(FEATURES, (*features, like_next, *side.shapes.unbind(2)), strict=True)
-        )
+        self.features = dict(zip(FEATURES, (*features, *side.shapes.unbind(2)), strict=True))
 
 
 def encoder_evidence(
-    lengths: Int[Tensor, "batch 2"], sides: tuple[Encoded, Encoded], constants: EncoderConstants
+    lengths: Int[Tensor, "batch 2"],
+    sides: tuple[Encoded, Encoded],
+    constants: EncoderConstants,
+    quick: bool,
 ) -> Evidence:
-    source, target = (_Side(side, constants) for side in sides)
+    source, target = (_Side(side, constants, quick) for side in sides)
     # [batch, layers, source subwords, target subwords]
     logits = source.subwords @ target.subwords.mT
     logits = logits / (source.norms * constants.temperature) / target.norms.mT

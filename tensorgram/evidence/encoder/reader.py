@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 import torch
@@ -34,21 +35,44 @@ class Reader:
     ) -> None:
         self.encoder, self.constants = encoder, constants
         self._lines, self._progress, self._listed = corpus.lines, progress, 0
-        self._sides = [Subwords(encoder.tokenizer, side) for side in corpus.as_written]
+        self._sides = [
+            Subwords(encoder.tokenizer, side, bool(constants.as_written))
+            for side in corpus.as_written
+        ]
 
-    def evidence(self, pairs: Sequence[int]) -> Evidence:
-        """Return these pairs' evidence on the encoder's device, differentiable in its weights."""
+    def evidence(self, pairs: Sequence[int], quick: Sequence[bool] | None = None) -> Evidence:
+        """Return these pairs' evidence on the encoder's device, differentiable in its weights.
+
+        A pair that is marked `quick` goes through fewer layers. Equal pairs are read once.
+        """
+        keys = [
+            (is_quick, *(side.words(pair).tobytes() for side in self._sides))
+            for pair, is_quick in zip(pairs, quick or [False] * len(pairs), strict=True)
+        ]
+        firsts: dict[tuple, int] = {}
+        for key, pair in zip(keys, pairs, strict=True):
+            firsts.setdefault(key, pair)
+        distinct = sorted(firsts, key=lambda key: key[0])
+        parts = [
+            part
+            for is_quick, group in groupby(distinct, key=lambda key: key[0])
+            for part in self._read([firsts[key] for key in group], is_quick)
+        ]
+        found = parts[0] if len(parts) == 1 else joined(parts)
+        if distinct == keys:
+            return found
+        rows = {key: row for row, key in enumerate(distinct)}
+        return found.rows(to_device(np.array([rows[key] for key in keys]), self.encoder.device))
+
+    def _read(self, pairs: Sequence[int], quick: bool) -> Iterator[Evidence]:
         sentences = [side.sentence(pair) for pair in pairs for side in self._sides]
         sizes = np.array([len(sentence.ids) for sentence in sentences]).reshape(-1, 2)
-        parts = [
-            self._compared(pairs[start:stop], sentences[2 * start : 2 * stop])
-            for start, stop in self._runs(sizes)
-        ]
-        return parts[0] if len(parts) == 1 else joined(parts)
+        for start, stop in self._runs(sizes):
+            yield self._compared(pairs[start:stop], sentences[2 * start : 2 * stop], quick)
 
-    def _compared(self, pairs: Sequence[int], sentences: list[Sentence]) -> Evidence:
+    def _compared(self, pairs: Sequence[int], sentences: list[Sentence], quick: bool) -> Evidence:
         """Encode and compare `sentences`, which holds each pair's source, then its target."""
-        vectors = self.encoder.vectors([sentence.ids for sentence in sentences])
+        vectors = self.encoder.vectors([sentence.ids for sentence in sentences], quick)
         if happened(broken := unusable(vectors)):
             sentences = self._without_broken(pairs, sentences, broken.cpu().numpy())
             vectors = vectors.masked_fill(broken[:, None, None], 0)
@@ -60,7 +84,7 @@ class Reader:
             for side, subwords in enumerate(self._sides)
         )
         lengths = to_device(np.stack([n, m], axis=1), vectors.device)
-        return encoder_evidence(lengths, (source, target), self.constants)
+        return encoder_evidence(lengths, (source, target), self.constants, quick)
 
     def _without_broken(
         self, pairs: Sequence[int], sentences: list[Sentence], broken: NDArray[np.bool_]
@@ -110,16 +134,17 @@ class Reader:
         """Return one side of these pairs as padded tensors, and its lengths in tokens."""
         side, device = subwords.side, vectors.device
         starts, stops = (side.offsets[np.asarray(pairs) + end] for end in (0, 1))
-        owners = np.full((len(pairs), max(1, *(len(each.ids) for each in sentences))), NOBODY)
+        owners = np.full((len(pairs), max(1, *(len(each.ids) for each in sentences)), 2), NOBODY)
         shapes = np.zeros((len(pairs), max(stops - starts), len(SHAPE_FEATURES)), np.float32)
         for row, (sentence, start, stop) in enumerate(zip(sentences, starts, stops, strict=True)):
             owners[row, : len(sentence.owners)] = sentence.owners
             shapes[row, : stop - start] = subwords.shapes[side.tokens[start:stop]]
-        rows = np.where(owners == NOBODY, 0, firsts[:, None] + np.arange(owners.shape[1]))
+        rows = np.where(owners[..., 0] == NOBODY, 0, firsts[:, None] + np.arange(owners.shape[1]))
         rows = (2 * rows[:, None] + np.arange(2)[:, None]).ravel()  # each layer by itself
         padded = vectors.flatten(0, 1).index_select(0, to_device(rows, device))
-        tokens = torch.arange(shapes.shape[1], device=device)
-        owned = to_device(owners, device)[:, None] == tokens[:, None]
+        tokens = torch.arange(shapes.shape[1], device=device)[:, None]
+        first, last = to_device(owners, device)[:, None].unbind(3)
+        owned = (first <= tokens) & (tokens <= last)
         padded = padded.view(len(pairs), 2, owners.shape[1], -1)
         return Encoded(padded, owned, to_device(shapes, device)), np.asarray(stops - starts)
 

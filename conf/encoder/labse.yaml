@@ -1,0 +1,2 @@
+# LaBSE: slower than minilm, and better on distant languages.
+model: labse
