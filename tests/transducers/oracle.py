@@ -12,15 +12,20 @@ from functools import cache
 from itertools import product
 
 import pytest
+from hypothesis import settings
 
 from tensorgram.transducers import ITG, LTG, Biterminal, Rule
+from tests.strategies import seeds
 
 LONGEST = 3  # tokens a side; a word is one letter, and a sentence a string of them
-SEEDS = range(8)
-every_random_grammar = pytest.mark.parametrize("kind, seed", [*product(["ltg", "itg"], SEEDS)])
+each_kind = pytest.mark.parametrize("kind", ["ltg", "itg"])
+few_examples = settings(max_examples=6)
 
 
-@cache
+def grammars(kind):
+    return seeds.map(lambda seed: random_grammar(kind, seed))
+
+
 def random_grammar(kind, seed):
     """Kinds are ltg, itg and linear_itg. Unary cycles and empty rules are common; sums converge."""
     rng = random.Random(f"{kind} {seed}")

@@ -4,19 +4,21 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tensorgram import TensorgramError
 from tensorgram.transducers import ITG, LTG, ZFST, Biterminal, Transition
+from tests.strategies import seeds
 from tests.transducers.oracle import (
-    SEEDS,
     enumerated,
-    random_grammar,
+    few_examples,
+    grammars,
     same_weights,
     some_pairs,
     transducer_pairs,
 )
 
-every_seed = pytest.mark.parametrize("seed", SEEDS)
 NOTHING = Biterminal()
 
 FIGURE_5_1 = """
@@ -45,9 +47,9 @@ def shape(rule):
     )
 
 
-@every_seed
-def test_the_normal_form_of_an_ltg(seed):
-    grammar = random_grammar("ltg", seed)
+@few_examples
+@given(grammars("ltg"))
+def test_the_normal_form_of_an_ltg(grammar):
     normal = grammar.normal_form()
     assert set(map(shape, normal.rules)) <= {"", "tN", "Nt", "tNt"}
     assert same_weights(enumerated(normal), enumerated(grammar))
@@ -55,9 +57,10 @@ def test_the_normal_form_of_an_ltg(seed):
 
 
 @pytest.mark.parametrize("kind", ["itg", "linear_itg"])
-@pytest.mark.parametrize("seed", SEEDS[:6])
-def test_the_normal_form_of_an_itg(kind, seed):
-    grammar = random_grammar(kind, seed)
+@few_examples
+@given(data=st.data())
+def test_the_normal_form_of_an_itg(kind, data):
+    grammar = data.draw(grammars(kind))
     normal = grammar.normal_form()
     for rule in normal.rules:
         if shape(rule) not in ("NN", "t"):
@@ -66,18 +69,18 @@ def test_the_normal_form_of_an_itg(kind, seed):
     assert same_weights(enumerated(normal), enumerated(grammar))
 
 
-@every_seed
-def test_ltg_to_linear_itg_and_back(seed):
-    grammar = random_grammar("ltg", seed)
+@few_examples
+@given(grammars("ltg"))
+def test_ltg_to_linear_itg_and_back(grammar):
     itg = grammar.to_itg()
     assert isinstance(itg, ITG) and all(len(rule.body) <= 2 for rule in itg.rules)
     assert same_weights(enumerated(itg), enumerated(grammar))
     assert same_weights(enumerated(itg.to_ltg()), enumerated(grammar))
 
 
-@every_seed
-def test_linear_itg_to_ltg(seed):
-    grammar = random_grammar("linear_itg", seed)
+@few_examples
+@given(grammars("linear_itg"))
+def test_linear_itg_to_ltg(grammar):
     assert same_weights(enumerated(grammar.to_ltg()), enumerated(grammar))
 
 
@@ -86,17 +89,18 @@ def test_a_branching_itg_is_no_ltg():
         ITG.from_text("S -> a/x\nS -> <S S>").to_ltg()
 
 
-@every_seed
-def test_ltg_to_zfst_and_back(seed):
-    grammar = random_grammar("ltg", seed)
+@few_examples
+@given(grammars("ltg"))
+def test_ltg_to_zfst_and_back(grammar):
     transducer = grammar.to_zfst()
     assert same_weights(transducer_pairs(transducer), enumerated(grammar))
     assert same_weights(enumerated(transducer.to_ltg()), enumerated(grammar))
 
 
-@every_seed
-def test_a_zfst_with_several_final_states_and_a_dead_one(seed):
-    arcs = random_grammar("ltg", seed).to_zfst().transitions
+@few_examples
+@given(grammars("ltg"), seeds)
+def test_a_zfst_with_several_final_states_and_a_dead_one(grammar, seed):
+    arcs = grammar.to_zfst().transitions
     finals = {arc.state: 0.3 + place / 50 for place, arc in enumerate(arcs)}
     transducer = ZFST(arcs, "S", finals)
     table = transducer_pairs(transducer)

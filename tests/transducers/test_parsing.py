@@ -5,14 +5,18 @@ from itertools import pairwise
 
 import pytest
 import torch
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 
 from tensorgram import TensorgramError
 from tensorgram.transducers import ITG, LTG, Rule
+from tests.strategies import seeds
 from tests.transducers.oracle import (
     LONGEST,
-    SEEDS,
+    each_kind,
     enumerated,
-    every_random_grammar,
+    few_examples,
+    grammars,
     random_grammar,
     same_weights,
     some_pairs,
@@ -38,22 +42,33 @@ def assert_derives(grammar, derivation):
 
 
 def test_the_random_grammars_hold_the_hard_cases():
-    plans = [random_grammar("itg", seed)._parser.plan for seed in SEEDS]
-    assert sum(any(len(cycle.members) > 1 for cycle in plan.cycles) for plan in plans) >= 3
-    assert sum(len(plan.empty_steps) > 1 for plan in plans) >= 3
+    plans = []
+
+    @settings(max_examples=40)
+    @given(grammars("itg"))
+    def collect(grammar):
+        plans.append(grammar._parser.plan)
+
+    collect()
+    assert sum(any(len(cycle.members) > 1 for cycle in plan.cycles) for plan in plans) >= 5
+    assert sum(len(plan.empty_steps) > 1 for plan in plans) >= 5
 
 
-@every_random_grammar
-def test_listing_equals_enumeration(kind, seed):
-    grammar = random_grammar(kind, seed)
+@each_kind
+@few_examples
+@given(data=st.data())
+def test_listing_equals_enumeration(kind, data):
+    grammar = data.draw(grammars(kind))
     listed = grammar.pairs(LONGEST)
     found = {(e.replace(" ", ""), f.replace(" ", "")): w for (e, f), w in listed.items()}
     assert same_weights(found, enumerated(grammar))
 
 
-@every_random_grammar
-def test_parsing_equals_enumeration(kind, seed):
-    grammar = random_grammar(kind, seed)
+@each_kind
+@few_examples
+@given(data=st.data(), seed=seeds)
+def test_parsing_equals_enumeration(kind, data, seed):
+    grammar = data.draw(grammars(kind))
     sums, best = enumerated(grammar), enumerated(grammar, max)
     for pair in some_pairs(sums, seed):
         sides = list(pair[0]), list(pair[1])
@@ -68,28 +83,32 @@ def test_parsing_equals_enumeration(kind, seed):
             assert assert_derives(grammar, pruned) == pair
 
 
-@every_random_grammar
-def test_a_translation_is_the_best_derivation_with_that_side(kind, seed):
-    grammar = random_grammar(kind, seed)
+@each_kind
+@few_examples
+@given(data=st.data(), seed=seeds)
+def test_a_translation_is_the_best_derivation_with_that_side(kind, data, seed):
+    grammar = data.draw(grammars(kind))
     best = enumerated(grammar, max)
     for side, name in enumerate(["source", "target"]):
-        for given in sorted({pair[side] for pair in some_pairs(best, seed)}):
-            found = grammar.translate(**{name: list(given)})
-            rivals = [math.log(weight) for pair, weight in best.items() if pair[side] == given]
+        for known in sorted({pair[side] for pair in some_pairs(best, seed)}):
+            found = grammar.translate(**{name: list(known)})
+            rivals = [math.log(weight) for pair, weight in best.items() if pair[side] == known]
             if found is None:
                 assert not rivals
                 continue
             pair = assert_derives(grammar, found)
-            assert pair[side] == given
+            assert pair[side] == known
             if len(pair[1 - side]) <= LONGEST:
                 assert found.log_weight == pytest.approx(max(rivals))
             else:  # beyond the enumeration
                 assert found.log_weight >= max(rivals, default=-math.inf)
 
 
-@every_random_grammar
-def test_counts_are_the_slope_of_log_z(kind, seed):
-    grammar, rng = random_grammar(kind, seed), random.Random(seed)
+@each_kind
+@few_examples
+@given(data=st.data(), seed=seeds)
+def test_counts_are_the_slope_of_log_z(kind, data, seed):
+    grammar, rng = data.draw(grammars(kind)), random.Random(seed)
     pairs = some_pairs(enumerated(grammar), seed)[:6]
     corpus = [list(e) for e, _ in pairs], [list(f) for _, f in pairs]
     direction = [rng.uniform(-1, 1) for _ in grammar.rules]
@@ -104,10 +123,12 @@ def test_counts_are_the_slope_of_log_z(kind, seed):
     assert slope == pytest.approx((likelihood(1e-5) - likelihood(-1e-5)) / 2e-5, abs=1e-6)
 
 
-@every_random_grammar
-def test_em_never_lowers_the_likelihood(kind, seed):
-    grammar = random_grammar(kind, seed)
-    table = enumerated(grammar)
+@each_kind
+@few_examples
+@given(data=st.data(), seed=seeds)
+def test_em_never_lowers_the_likelihood(kind, data, seed):
+    grammar = data.draw(grammars(kind))
+    assume(table := enumerated(grammar))
     pairs = some_pairs(table, seed)
     corpus = [list(e) for e, _ in pairs], [list(f) for _, f in pairs]
     history = []

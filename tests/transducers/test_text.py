@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tensorgram import TensorgramError
 from tensorgram.transducers import ITG, LTG, Biterminal, Rule
-from tests.transducers.oracle import every_random_grammar, random_grammar
+from tests.transducers.oracle import grammars
 
 TEXT = """# a comment
 %format 1
@@ -63,9 +63,8 @@ def test_text_with_a_bom_and_crlf():
     assert ITG.from_text("\ufeff" + TEXT.replace("\n", "\r\n")) == GRAMMAR
 
 
-@every_random_grammar
-def test_a_round_trip_keeps_every_digit(kind, seed):
-    grammar = random_grammar(kind, seed)
+@given(grammars("ltg") | grammars("itg"))
+def test_a_round_trip_keeps_every_digit(grammar):
     assert type(grammar).from_text(str(grammar)) == grammar
 
 
