@@ -18,6 +18,7 @@ from tensorgram.filtering.network import FilterNetwork
 from tensorgram.filtering.refitting import area_under_roc
 
 Scored = tuple[NDArray[np.float64], NDArray[np.str_]]  # each line's score and label
+COUNTED_AS_GOOD = {"valid or free": ("V", "F"), "also flawed": ("V", "F", "MT", "E", "T")}
 
 
 def scored(network: FilterNetwork, examples: Examples) -> Scored:
@@ -39,9 +40,11 @@ def left_out(examples: Sequence[Examples]) -> dict[str, dict[str, Scored]]:
     return found
 
 
-def judged(scores: NDArray[np.float64], labels: NDArray[np.str_]) -> list[NDArray[np.float64]]:
+def judged(
+    scores: NDArray[np.float64], labels: NDArray[np.str_], good: Sequence[str] = ("V", "F")
+) -> list[NDArray[np.float64]]:
     """The scores of the good pairs and of the bad ones."""
-    return [scores[np.isin(labels, verdicts)] for verdicts in (["V", "F"], ["A", "L"])]
+    return [scores[np.isin(labels, verdicts)] for verdicts in (good, ("A", "L"))]
 
 
 def main() -> None:
@@ -55,14 +58,15 @@ def main() -> None:
         print_row(f"`{encoder}`", *cells, *(f"{share:.0%}" for share in dropped))
 
     edges = np.linspace(0, 1, 6)
-    print_header(
-        "share of good pairs at a score of", *(f"{k:.1f} to {k + 0.2:.1f}" for k in edges[:-1])
-    )
-    for encoder, sets in crawls.items():
-        good, bad = (
-            np.histogram(np.concatenate(part), edges)[0] for part in zip(*sets, strict=True)
+    bands = (f"{k:.1f} to {k + 0.2:.1f}" for k in edges[:-1])
+    print_header("share of good pairs at a score of", "counted as good", *bands)
+    for encoder, found in results.items():
+        scores, labels = map(
+            np.concatenate, zip(*(found[f"crawl-{k}"] for k in CRAWL), strict=True)
         )
-        print_row(f"`{encoder}`", *(f"{share:.2f}" for share in good / (good + bad)))
+        for name, verdicts in COUNTED_AS_GOOD.items():
+            good, bad = (np.histogram(k, edges)[0] for k in judged(scores, labels, verdicts))
+            print_row(f"`{encoder}`", name, *(f"{share:.2f}" for share in good / (good + bad)))
 
     print_header("% dropped", "`encoder`", "clean", *PLAIN_NOISE)
     for encoder, found in results.items():

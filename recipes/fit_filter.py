@@ -33,17 +33,18 @@ _LEARNING_RATE, _WEIGHT_DECAY = 0.004, 0.3
 _JITTER, _CRAWL_JITTER = 0.1, 0.25
 _OF_CAPITALS = ("capitals", "starts_with_capital", "unlinked_names")
 
-#: For each label, the kinds that it may mean, and its weight. The judges' A and L are broad, and
-#: their MT, E and T are translations of a sort.
+#: For each label, the kinds that it may mean, and its weight. The judges' A and L are broad.
+#: They weigh double, as the clean text would else make doubtful crawl look better than it is.
+#: Their MT, E and T are translations of a sort, neither good nor bad, and weigh little.
 _LABELS = {
     GOOD: (["good"], 1.0),
     **dict.fromkeys(("V", "F"), (["good"], 1.0)),
-    **dict.fromkeys(("MT", "E"), (["good"], 0.3)),
-    "T": (["good", "partial"], 0.3),
-    "A": (["misaligned", "partial", "numbers differ"], 1.0),
-    "L": (["wrong language", "copy", "not text"], 1.0),
-    **dict.fromkeys(("neighbour", "stranger"), (["misaligned"], 1.3)),
-    **dict.fromkeys(("truncation", "addition"), (["partial"], 1.5)),
+    **dict.fromkeys(("MT", "E"), (["good"], 0.1)),
+    "T": (["good", "partial"], 0.1),
+    "A": (["misaligned", "partial", "numbers differ"], 2.0),
+    "L": (["wrong language", "copy", "not text"], 2.0),
+    **dict.fromkeys(("neighbour", "stranger"), (["misaligned"], 1.7)),
+    **dict.fromkeys(("truncation", "addition"), (["partial"], 2.2)),
     "copy": (["copy"], 1.0),
     "language": (["wrong language"], 1.0),
     "number": (["numbers differ"], 2.0),
