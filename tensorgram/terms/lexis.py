@@ -83,7 +83,7 @@ class Lexis:
     def words_at(self, start: int, stop: int) -> list[str]:
         return [self.words[word] for word in self.tokens[start:stop].tolist()]
 
-    def positions_of(self, words: Ints) -> Ints:
+    def positions_of(self, words: NDArray[np.integer]) -> Ints:
         """Where the first of these words stands, in order; then the second, and so on."""
         positions, firsts = self._index
         return positions[ranges(firsts[words], firsts[words + 1])]
