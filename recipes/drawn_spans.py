@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import pairwise, product
 
 from benchmarks.corpora import TuningSet
 from tensorgram.alignments.formats import Link
@@ -19,6 +20,7 @@ _NOUNS = 150  # the commonest linked content words, which stand in for "field" a
 _UNSPACED = ("ja", "zh")
 _QUOTES, _UNSPACED_QUOTES = ('""', "„“", "«»", "()"), ("[]", (" [", "] "), "「」")
 _OPENING, _CLOSING = tuple("(„«"), frozenset(".,;:!?)“»")
+_PUNCTUATION = frozenset(".,;:!?、。")
 _GLUE = "\0"  # a hyphen that touches the words on both its sides
 #: How often a span is the name of a button, and how often the target then has a capital too.
 _TITLED, _TITLED_IN_BOTH = 0.4, 0.85
@@ -31,7 +33,8 @@ _CLASSIFIED, _CLASSIFIED_IN_BOTH = 0.3, 0.6
 _ADDRESSED = 0.12
 #: How often a target writes its nouns with capitals, a pair's punctuation touches its words, and a
 #: whole sentence is marked beside another.
-_CAPITALISING, _RAW, _JOINED = 0.4, 0.6, 0.05
+_CAPITALISING, _RAW, _JOINED = 0.4, 0.6, 0.08
+_CLAUSES = 0.15  # of the pairs, in which clauses are marked in place of phrases
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,10 @@ class _Side:
     def is_content(self, k: int) -> bool:
         word = self.words[k]
         return any(map(str.isalnum, word)) and word.lower() not in self.common
+
+    def stretches(self) -> list[range]:
+        marks = [k for k, word in enumerate(self.words) if word in _PUNCTUATION]
+        return [range(a + 1, b) for a, b in pairwise([-1, *marks, len(self.words)]) if b > a + 1]
 
     def text(self) -> tuple[str, list[Span]]:
         """Return the sentence, and where each of `words` stands in it."""
@@ -100,7 +107,8 @@ def drawn(text: TuningSet, *, reverse: bool = False) -> Iterator[Drawn]:
         is_raw = dice.random() < _RAW
         sides = [_Side(*x, is_raw) for x in zip((source, target), spaces, common, strict=True)]
         pair = _dressed(sides[0], sides[1], own, nouns[:_NOUNS], dice)  # type: ignore[arg-type]
-        yield _joined(earlier, pair, spaces) if earlier and dice.random() < _JOINED else pair
+        is_joined = dice.random() < _JOINED
+        yield _joined(earlier, pair, spaces, dice) if earlier and is_joined else pair
         earlier = pair
 
 
@@ -111,7 +119,8 @@ def _dressed(
     nouns: Sequence[tuple[str, str]],
     dice: random.Random,
 ) -> Drawn:
-    chosen = list(_chosen(source, target, links, dice))
+    clauses = list(_clauses(source, target, links)) if dice.random() < _CLAUSES else []
+    chosen = clauses or list(_chosen(source, target, links, dice))
     quotes = dice.choice(_QUOTES if target.space else _UNSPACED_QUOTES)
     as_noun = str
     if dice.random() < _CAPITALISING:
@@ -120,7 +129,7 @@ def _dressed(
             k for k in range(len(target.words)) if target.is_content(k) and dice.random() < 0.5
         )
     marked = {k for _, image in chosen for k in image}
-    for own, image in chosen:
+    for own, image in [] if clauses else chosen:
         if is_titled := dice.random() < _TITLED:
             source.capitalise(k for k in own if k == own.start or source.is_content(k))
             if dice.random() < _TITLED_IN_BOTH:
@@ -182,6 +191,15 @@ def _chosen(
             first += 1
 
 
+def _clauses(source: _Side, target: _Side, links: Sequence[Link]) -> Iterator[tuple[range, range]]:
+    """Yield the stretches between punctuation marks whose links lead only to each other."""
+    images = target.stretches()
+    for own, image in product(source.stretches(), images if len(images) > 1 else ()):
+        ends = [(i in own, j in image) for i, j in links if i in own or j in image]
+        if len(ends) > 1 and all(map(all, ends)):
+            yield own, image
+
+
 def _image(
     own: range, source: _Side, target: _Side, links: Sequence[Link], is_loose: bool
 ) -> range | None:
@@ -203,10 +221,13 @@ def _image(
     return image if is_close and not is_shared else None
 
 
-def _joined(earlier: Drawn, later: Drawn, spaces: Sequence[str]) -> Drawn:
+def _joined(earlier: Drawn, later: Drawn, spaces: Sequence[str], dice: random.Random) -> Drawn:
     """Mark each of two sentences as a whole, as a list's items are."""
-    heads = earlier.source + spaces[0], earlier.target + spaces[1]
-    source, target = heads[0] + later.source, heads[1] + later.target
-    first = (0, len(earlier.source)), (0, len(earlier.target))
-    second = (len(heads[0]), len(source)), (len(heads[1]), len(target))
+    heads, tails = [earlier.source, earlier.target], [later.source, later.target]
+    if dice.random() < 0.5:  # nothing but their tags parted them
+        heads, spaces = [head.rstrip(" .。") for head in heads], ("", "")
+    starts = [len(head + space) for head, space in zip(heads, spaces, strict=True)]
+    source, target = (heads[k] + spaces[k] + _capitalised(tails[k]) for k in (0, 1))
+    first = (0, len(heads[0])), (0, len(heads[1]))
+    second = (starts[0], len(source)), (starts[1], len(target))
     return Drawn(source, target, [first, second])

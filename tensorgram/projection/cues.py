@@ -148,6 +148,10 @@ class Stretches:
             yield f"{side}: link of the source's {side}", self._links[word, inner]
             if 0 <= neighbour < len(source.spans):
                 yield "neighbours linked", has_outer * self._links[neighbour, outer]
+                if source.signs[neighbour]:
+                    yield f"{side}: signs outside both", ~has_outer | target.signs[outer]
+                if source.sentence_edges[max(word, neighbour)]:
+                    yield "both between sentences", target.sentence_edges[edge]
             else:
                 yield "both at the text's edge", ~has_outer
             yield "cut", target.cuts[edge]

@@ -62,7 +62,14 @@ class Sentence:
 
     @cached_property
     def sentence_edges(self) -> Flags:
-        return np.array([True, *(word in _STOPS for word in self.words[:-1]), True])
+        """A capital also starts one after a colon, or where it touches the word before.
+
+        That is how the items of a list or a menu look without their tags.
+        """
+        is_stop = np.array([word in _STOPS for word in self.words[:-1]], bool)
+        is_colon = np.array([word == ":" for word in self.words[:-1]], bool)
+        is_glued = self.touches[1:-1] & np.array([w[-1].islower() for w in self.words[:-1]], bool)
+        return np.array([True, *(is_stop | (is_colon | is_glued) & self.capitals[1:]), True])
 
     @cached_property
     def capitals(self) -> Flags:
