@@ -36,8 +36,8 @@ from tensorgram.progress import SILENT
 from tensorgram.settings import ENCODERS, Settings
 from tensorgram.training.devices import workspace
 
-CONSTANTS = LinkingConstants(even=0.46, beside=0.48, apart=0.5, anywhere=0.55, threshold=0.48)
-PLAN = Plan(epochs=5, rate=6e-3, possible=(0.8, 0.7))
+CONSTANTS = LinkingConstants(even=0.48, beside=0.5, apart=0.52, anywhere=0.57, threshold=0.5)
+PLAN = Plan(epochs=12, rate=6e-3, possible=(0.8, 0.7))
 QUICK = replace(PLAN, epochs=3)
 PAIRS = {"cs": 2500, "sv": 200, "ja": 653, "fr": 522, "grc": 600}
 _POSTERIORS = ("forward", "reverse")

@@ -99,8 +99,16 @@ class SparseScorer(LinkScorer):
         wanted |= strong[:, 1:-1, :-2] | strong[:, 1:-1, 2:]
         return wanted & evidence.real
 
+    def forward(self, evidence: Evidence) -> Float[Tensor, "batch n m"]:
+        listed = _Listed(self.considered(evidence), self.options["dilations"])
+        return listed.grid(self._guesses(evidence, listed)[-1], -torch.inf)
+
     def estimates(self, evidence: Evidence) -> list[Float[Tensor, "batch n m"]]:
         listed = _Listed(self.considered(evidence), self.options["dilations"])
+        return [listed.grid(logits, 0) for logits in self._guesses(evidence, listed)]
+
+    def _guesses(self, evidence: Evidence, listed: "_Listed") -> list[Float[Tensor, "cells 1"]]:
+        """Return the logits before the first block, and after each."""
         inputs = read_inputs(evidence, self.inputs).flatten(2)[listed.pair, :, listed.place]
         inputs = (inputs - self.centre) / self.spread
         mirrored = inputs.index_select(1, to_device(self._mirrored, inputs.device))
@@ -119,7 +127,7 @@ class SparseScorer(LinkScorer):
         for block in self.blocks:
             cells = block(cells, logits[-1].sigmoid(), listed)
             logits.append(_logits(block.logit, cells))
-        return [listed.grid(each) for each in logits]
+        return logits
 
 
 class _Words(nn.Module):
@@ -139,7 +147,8 @@ class _Listed:
     """Where the listed cells are, and which of them are neighbours."""
 
     def __init__(self, wanted: Bool[Tensor, "batch n m"], reaches: Sequence[int]) -> None:
-        self.shape = pairs, n, m = wanted.shape
+        self.shape = wanted.shape
+        pairs, n, m = wanted.shape
         self.pair, i, j = wanted.nonzero().unbind(1)
         self.place, self.tokens = i * m + j, (self.pair * n + i, self.pair * m + j)
         # Each cell's number in the list. Any other has the number of a row of zeros past its end.
@@ -175,9 +184,11 @@ class _Listed:
         )
         return rows + columns
 
-    def grid(self, values: Float[Tensor, "cells 1"]) -> Float[Tensor, "batch n m"]:
+    def grid(
+        self, values: Float[Tensor, "cells 1"], elsewhere: float
+    ) -> Float[Tensor, "batch n m"]:
         pairs, n, m = self.shape
-        grid = values.new_zeros(pairs * n * m)
+        grid = values.new_full((pairs * n * m,), elsewhere)
         return grid.index_copy(0, self.pair * n * m + self.place, values[:, 0]).view(self.shape)
 
 

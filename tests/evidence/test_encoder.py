@@ -78,13 +78,13 @@ def test_evidence_depends_on_neither_the_batch_nor_the_order_of_the_sides(tiny_e
                 torch.testing.assert_close(found, expected, atol=1e-3, rtol=0)
 
 
-def test_a_quick_pair_stops_at_the_middle_layer_and_a_repeated_one_is_read_once(
+def test_a_quick_pair_stops_a_layer_early_and_a_repeated_one_is_read_once(
     tiny_encoder, monkeypatch
 ):
     source, target = (side + side for side in demo(3))
-    encoder, seen = load_encoder(tiny_encoder, 2), []
+    encoder, seen = load_encoder(tiny_encoder, 3), []
     by_depth = [
-        evidence_of(each, source, target) for each in (encoder, load_encoder(tiny_encoder, 1))
+        evidence_of(each, source, target) for each in (encoder, load_encoder(tiny_encoder, 2))
     ]
     vectors, quick = encoder.vectors, [True, False, True, True, False, False]
     monkeypatch.setattr(encoder, "vectors", lambda ids, k: seen.extend(ids) or vectors(ids, k))

@@ -17,7 +17,7 @@ from tensorgram.progress import SILENT, Progress, duration
 from tensorgram.settings import Settings
 
 #: The whole of decoding against the encoder's layers alone, and the same if most pairs are quick.
-_OVERHEAD, _HURRIED = 1.2, 0.8
+_OVERHEAD, _HURRIED = 1.3, 1.0
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.linking import Linking
 from tensorgram.linking.links import link_weights
 
-_LEAST_LINKED = 0.6  # of a pair's tokens
+_LEAST_LINKED = 0.5  # of a pair's tokens
 
 
 @dataclass(frozen=True)

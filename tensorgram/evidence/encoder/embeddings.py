@@ -1,4 +1,4 @@
-"""Read an encoder's embeddings from its file, a row at a time.
+"""Read from an encoder's file only the embeddings that a text uses.
 
 They are most of a multilingual encoder, and a corpus uses few of them. transformers maps the file
 into memory, but the system then loads so much around each row that soon the whole table is there.
@@ -23,15 +23,15 @@ class StoredEmbeddings:
     def __init__(self, path: Path, start: int, size: int) -> None:
         """The table has `size` float32 numbers a row, and begins at byte `start` of the file."""
         self._file, self._start, self._size = os.open(path, os.O_RDONLY), start, size
+        self._read: dict[int, bytes] = {}
         weakref.finalize(self, os.close, self._file)
 
     def rows(self, ids: NDArray[np.int64]) -> Float[Tensor, "ids size"]:
-        distinct, places = np.unique(ids, return_inverse=True)
-        width = _FLOAT_BYTES * self._size
-        found = b"".join(
-            [os.pread(self._file, width, self._start + width * row) for row in distinct.tolist()]
-        )
-        return torch.from_numpy(np.frombuffer(found, "<f4").reshape(-1, self._size)[places])
+        wanted, width = ids.tolist(), _FLOAT_BYTES * self._size
+        for row in {row for row in wanted if row not in self._read}:
+            self._read[row] = os.pread(self._file, width, self._start + width * row)
+        found = bytearray().join(map(self._read.__getitem__, wanted))
+        return torch.from_numpy(np.frombuffer(found, "<f4").reshape(-1, self._size))
 
 
 def stored_embeddings(folder: Path, table: Float[Tensor, "rows size"]) -> StoredEmbeddings | None:

@@ -59,8 +59,8 @@ class Encoder:
         self._twin: CpuLayers | None = None
         self._is_sped_up = False
         self.size: int = model.config.hidden_size
-        middle = identity.layer // 2
-        self._layers, self._quick_layers = (identity.layer, middle), (middle, max(0, middle - 1))
+        self._layers = identity.layer, identity.layer // 2
+        self._quick_layers = round(2 * identity.layer / 3), identity.layer // 2
         tokenizer.no_padding()
         tokenizer.no_truncation()
         tokenizer.encode_special_tokens = True  # a "[SEP]" in the text is text
@@ -126,7 +126,7 @@ class Encoder:
     ) -> Float[Tensor, "subwords 2 size"]:
         """Return each subword's vectors from the last and the middle layer, sentence by sentence.
 
-        A `quick` reading stops at the middle layer, and gives that one and the one below.
+        A `quick` reading takes the layer at two thirds of the depth for the last.
         If the quicker number type overflows, as float16 does in T5, float32 does the work again.
         """
         layers = self._quick_layers if quick else self._layers
