@@ -32,14 +32,16 @@ def guided_parts(corpus: Corpus, gold: list[MarkedLinks], grammar: str) -> dict[
         linker = estimator.linker(shard)
         for batch in (shard.own[row : row + 1] for row in rows):
             decoded = linker.decode("viterbi", batch)
-            planes, threshold = linker.evidence(batch)[0].planes, linker.linking.constants.threshold
+            evidence, threshold = linker.evidence(batch)[0], linker.linking.constants.threshold
+            planes, of_large = evidence.planes, estimator.recipe.linking.probabilities(evidence)
             parse = work.kernels.links.parse_links(
                 decoded.nodes, work.chart.grammar.layout, *batch.shape[1:]
             )
             mean = (planes["forward"] + planes["reverse"]) / 2
             grids = {
                 "guide alone: the HMMs' mean posterior": mean > threshold,
-                "guide alone: with the link scorer": decoded.probabilities > threshold,
+                "guide alone: with the scorer of large corpora": of_large > threshold,
+                "guide alone: with the scorer of small corpora": decoded.probabilities > threshold,
             }
             if with_grammar:
                 grids = {f"both: {name} parse": parse, f"both: {name}, attached": decoded.linked}

@@ -9,6 +9,7 @@ from benchmarks.corpora import TuningSet
 from recipes import (
     filter_corpora,
     fit_checks,
+    fit_context,
     fit_filter,
     fit_network,
     fit_placer,
@@ -17,6 +18,8 @@ from recipes import (
 )
 from tensorgram.alignments.formats import MarkedLinks
 from tensorgram.corpus.demo import generate
+from tensorgram.corpus.sentences import corpus_from_sentences
+from tensorgram.estimators.loading import load_model
 from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.filtering.network import FilterNetwork, shipped_network
 from tensorgram.linking.linking import read_linking, shipped_linking
@@ -56,6 +59,32 @@ def test_a_recipe_writes_weights_like_the_shipped_ones(
     assert fitted.stored()[0] == shipped.stored()[0]  # the same inputs, layers and thresholds
     assert all(weight.isfinite().all() for weight in fitted.scorer.parameters())
     assert "sv, left out" in capsys.readouterr().out
+
+
+def test_the_recipe_for_small_corpora_learns_from_gold_and_from_its_teacher(
+    tmp_path, monkeypatch, capsys, tiny_encoder
+):
+    teacher = load_model(fit_context.TEACHER)
+    teacher = replace(teacher, settings=replace(teacher.settings, encoder=tiny_encoder, layer=None))
+    unlabelled = demo_set("de", 1)
+    small = {
+        "open_sets": lambda data: [demo_set("cs", 0)],
+        "tuning_sets": lambda data: [demo_set("es", 2)],
+        "unlabelled_corpora": lambda data: [
+            ("demo", corpus_from_sentences(unlabelled.source, unlabelled.target))
+        ],
+        "load_model": lambda folder: teacher,
+        "PARTS": (1, 99),
+        "PLAN": replace(fit_context.PLAN, epochs=1),
+    }
+    for key, value in small.items():
+        monkeypatch.setattr(fit_context, key, value)
+
+    fit_context.main(tmp_path, tmp_path / "cache", tmp_path)
+    fitted = read_linking(*read_stored(tmp_path / "pieces.json"))
+    assert fitted.stored()[0] == shipped_linking("pieces").stored()[0]
+    assert all(weight.isfinite().all() for weight in fitted.scorer.parameters())
+    assert "| es |" in capsys.readouterr().out and (tmp_path / "cache" / "demo.npy").exists()
 
 
 def test_the_placers_recipe_writes_weights_that_place_spans(tmp_path, monkeypatch):

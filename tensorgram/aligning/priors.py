@@ -85,13 +85,13 @@ def listed_priors(prior: Any) -> list[Any]:
 
 
 def _has_its_own_scorer(model: Model) -> bool:
-    scorers = {"scorer": "guide", "encoder_scorer": "encoder"}
-    stored = {evidence: under(prefix, model.tables) for prefix, evidence in scorers.items()}
-    return any(
-        not np.array_equal(weights.get(name, ()), part)
-        for evidence, weights in stored.items()
-        for name, part in (shipped_linking(evidence).stored()[1] if weights else {}).items()
-    )
+    scorers = {"scorer": "guide", "pieces_scorer": "pieces", "encoder_scorer": "encoder"}
+    for prefix, evidence in scorers.items():
+        weights = under(prefix, model.tables)
+        shipped = shipped_linking(evidence).stored()[1] if weights else {}
+        if not all(np.array_equal(shipped.get(name, ()), part) for name, part in weights.items()):
+            return True
+    return False
 
 
 def _terms(glossary: Any, corpus: Corpus, around: Prior, progress: Progress) -> Corpus:

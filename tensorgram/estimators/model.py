@@ -2,13 +2,15 @@
 
 `model.json` holds:
 
-    format_version  3
+    format_version  4
     settings        the STORED_SETTINGS; `b` is a number or "inf"
     preparation     `lowercase`, `tokenize`, the `tokenizer` (before format 3, always moses), its
                     two `languages`, and the run's data.pair as `pair`
     constants       every number that shapes the links. With guided: `guide`; `linking`, with the
-                    scorer's kind, input names and thresholds; and any `encoder`, with its `name`,
-                    `revision`, `layer`, `checksum`, `constants` and `linking`. With em: `lexicon`
+                    scorer's kind, input names and thresholds; since format 4, after a small corpus,
+                    `pieces`, with its `constants` and `linking`; and any `encoder`, with its
+                    `name`, `revision`, `layer`, `checksum`, `constants` and `linking`. With em:
+                    `lexicon`
     tensors         the other file's name, model-XXXXXXXX.safetensors, with its CRC-32
 
 That file is written first, and holds:
@@ -21,7 +23,8 @@ That file is written first, and holds:
     trained_as                          grammar and estimator, which must agree with `settings`
     source, target, structure, total    em: the other rules' expected counts, and the sum of all
     jumps                               guided: the HMM's weights [direction, word class, width]
-    scorer.*, encoder_scorer.*          guided: the link scorers, without an encoder and with one
+    scorer.*                            guided: the link scorer on the guide's evidence alone
+    pieces_scorer.*, encoder_scorer.*   guided: the scorers of `pieces` and of `encoder`
     encoder.*                           guided: a tuned encoder's layers, in float16
 """
 
@@ -42,7 +45,7 @@ from tensorgram.errors import TensorgramError
 from tensorgram.settings import Settings
 from tensorgram.storage import Arrays, stored_files, write_stored
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 HEADER = "model.json"
 #: The settings that belong to the model; the others belong to the machine that runs it.
 STORED_SETTINGS = ("grammar", "estimator", "decode", "b", "ranking", "iterations", "seed")

@@ -15,6 +15,7 @@ from tensorgram.constants import read_constants
 from tensorgram.evidence.guide.cpu_guide import BlockEvidence
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking import cpu_scorer
+from tensorgram.linking.context import ContextScorer
 from tensorgram.linking.links import LinkingConstants
 from tensorgram.linking.network import GridScorer
 from tensorgram.linking.scorer import CellScorer, LinkScorer
@@ -23,10 +24,10 @@ from tensorgram.storage import Arrays, read_arrays, read_header
 
 SCORERS: dict[str, type[LinkScorer]] = {
     "cell": CellScorer,
+    "context": ContextScorer,
     "grid": GridScorer,
     "sparse": SparseScorer,
 }
-_CPU_CELLS = 1 << 14  # scored at once, so that their channels stay in the cache
 WEIGHTS = Path(__file__).with_name("weights")
 
 
@@ -41,10 +42,15 @@ class Linking:
         if isinstance(evidence, BlockEvidence) and self._twin is not None:
             return cpu_scorer.link_probabilities(self._twin, evidence)
         pairs, n, m = evidence.shape
-        step = max(1, _CPU_CELLS // (n * m)) if evidence.lengths.is_cpu else pairs
+        step = max(1, self.scorer.cpu_cells // (n * m)) if evidence.lengths.is_cpu else pairs
         with torch.no_grad():
             parts = (evidence.rows(slice(k, k + step)) for k in range(0, pairs, step))
-            return torch.cat([self.scorer(part) for part in parts]).sigmoid_()
+            return torch.cat([self.scorer(part) for part in parts]).sigmoid_().float()
+
+    @cached_property
+    def in_float64(self) -> "Linking":
+        """A copy of a `ContextScorer` whose rounding is too fine to show in its probabilities."""
+        return Linking(copy.deepcopy(self.scorer).double(), self.constants)
 
     @cached_property
     def _twin(self) -> cpu_scorer.Twin | None:
@@ -78,7 +84,7 @@ def read_linking(header: dict[str, Any], arrays: Arrays) -> Linking:
 
 @cache
 def shipped_linking(evidence: str) -> Linking:
-    """For the `guide` alone, or with an `encoder`. See weights/NOTICE."""
+    """For the `guide` alone, with words' `pieces`, or with an `encoder`. See weights/NOTICE."""
     path = WEIGHTS / f"{evidence}.json"
     header = read_header(path)
     return read_linking(header, read_arrays(path, header))

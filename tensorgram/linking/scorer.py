@@ -16,6 +16,7 @@ class LinkScorer(nn.Module):
 
     centre: Float[Tensor, "inputs"]
     spread: Float[Tensor, "inputs"]
+    cpu_cells = 1 << 14  # scored at once, so that their channels stay in the cache
 
     def __init__(self, inputs: Sequence[str], **options: Any) -> None:
         """`options` are the subclass's other arguments, which a model stores."""

@@ -88,7 +88,8 @@ def learn_from_gold(
     """Give the estimator the recipe that was learned, here or before the run was stopped."""
     assert isinstance(estimator, guided.Estimator)
     with computing(settings, work.chart.backend):
-        examples = _gathered(guide_examples(work, estimator.guide, gold), work.ranks)
+        own = guide_examples(work, estimator.guide, gold, estimator.pieces())
+        examples = _gathered(own, work.ranks)
     header: dict[str, Any] = {}
     arrays: Arrays = {}
     if work.ranks.index == 0:

@@ -78,6 +78,10 @@ def test_a_missing_file_is_refused(folder):
     assert "There is no model" in refusal(folder)
 
 
+def pieces(header):
+    return header["constants"]["pieces"]
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -105,6 +109,10 @@ def test_a_missing_file_is_refused(folder):
         lambda header: header["constants"]["linking"]["inputs"].__setitem__(0, "sideways"),
         lambda header: header["constants"]["linking"]["options"].update(units=1 << 40),
         lambda header: header["constants"]["linking"].update(scorer="other"),
+        lambda header: pieces(header)["constants"].update(smoothing=0),
+        lambda header: pieces(header)["linking"]["inputs"].reverse(),
+        lambda header: pieces(header)["linking"]["inputs"].__setitem__(0, "cosine"),
+        lambda header: pieces(header)["linking"]["options"].update(blocks=1 << 40),
     ],
 )
 def test_an_edited_header_is_refused(folder, change):
@@ -125,7 +133,7 @@ def test_links_follow_the_stored_constants_and_not_the_shipped_ones(folder):
     retuned = Aligner.load(folder).align(*NEW)
     assert [pair.score for pair in retuned] != [pair.score for pair in before]
     strict = dict.fromkeys(["even", "beside", "apart", "anywhere"], 1.5)
-    edit(folder, lambda header: header["constants"]["linking"]["constants"].update(strict))
+    edit(folder, lambda header: pieces(header)["linking"]["constants"].update(strict))
     assert not any(pair.links for pair in Aligner.load(folder).align(*NEW))
 
 

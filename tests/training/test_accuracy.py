@@ -45,7 +45,7 @@ def error_rate(alignments, gold):
 @pytest.mark.parametrize(
     ("grammar", "estimator", "bound"),
     [
-        ("sbltg", "guided", 6.4),
+        ("sbltg", "guided", 6.8),
         ("sbitg", "guided", 6.2),
         ("sbltg", "em", 11.8),
         ("sbitg", "em", 11.5),
@@ -65,7 +65,7 @@ def public_set(data_folder, name):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "bound"),
-    [("en-es", 15.3), ("en-hu", 27.9), ("en-ru", 18.2), ("de-en", 13.3), ("en-ro", 28.9)],
+    [("en-es", 12.0), ("en-hu", 22.9), ("en-ru", 13.8), ("de-en", 12.7), ("en-ro", 23.5)],
 )
 def test_the_default_on_a_public_corpus(data_folder, name, bound):
     source, target, gold = public_set(data_folder, name)
@@ -104,7 +104,7 @@ def test_unseen_pairs_are_aligned_nearly_as_well_as_seen_ones(hansards, aer):
     seen = aer(Aligner.train(*hansards).training_alignments())
     aligner = Aligner.train(*(side[TEST_PAIRS:] for side in hansards))
     unseen = aer(aligner.align(*(side[:TEST_PAIRS] for side in hansards)))
-    assert seen <= 5.8
+    assert seen <= 5.3
     assert unseen <= seen + 2
 
 

@@ -11,7 +11,7 @@ import torch
 from tensorgram.charts import torch_backend
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.estimators import batcher
-from tensorgram.estimators.guided import shares
+from tensorgram.estimators.guided import shares, training
 from tensorgram.estimators.machine import Ranks
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
@@ -50,7 +50,14 @@ class Traffic(Progress):
         self.by_task[label] = self.device.to_host[:], self.device.to_device[:], self.device.waits
 
 
-def test_a_guided_pass_takes_token_ids_and_gives_links(monkeypatch):
+@pytest.fixture
+def large_scorer(monkeypatch):
+    """Decode with the scorer of large corpora, which never leaves the device."""
+    recipe = replace(training.shipped_recipe(), pieces=None)
+    monkeypatch.setattr(training, "shipped_recipe", lambda: recipe)
+
+
+def test_a_guided_pass_takes_token_ids_and_gives_links(monkeypatch, large_scorer):
     corpus = few_words(40, 12)
     tokens, cells = len(corpus.source.tokens), int((corpus.source.lengths() ** 2).sum())
     with on_fake_device(monkeypatch) as device:
@@ -69,7 +76,7 @@ def test_a_guided_pass_takes_token_ids_and_gives_links(monkeypatch):
     assert block.links.tolist() == [link for line in expected["links"] for link in line]
 
 
-def test_waits_do_not_grow_with_the_batches(monkeypatch, estimator):
+def test_waits_do_not_grow_with_the_batches(monkeypatch, estimator, large_scorer):
     corpus, settings = few_words(8, 3), Settings(estimator=estimator, b=1, iterations=1)
     waits = []
     for pairs in (8, 1):
@@ -84,6 +91,16 @@ def test_waits_do_not_grow_with_the_batches(monkeypatch, estimator):
                 assert len(list(work.batcher.each_batch(decode, shard, int))) == 8 // pairs
         waits.append({label: found[2] for label, found in traffic.by_task.items()})
     assert waits[0] == waits[1] and waits[1]["Decoding"] <= 1
+
+
+def test_the_scorer_for_small_corpora_waits_three_times_in_a_batch(monkeypatch):
+    with on_fake_device(monkeypatch) as device:
+        decoder = train(few_words(8, 3), Settings(b=1, decode="threshold")).decoder
+        (shard,) = decoder.work.batcher.shards()
+        decode = decoder.decoder_of(shard)
+        device.forget()
+        decode(shard.own)
+        assert device.waits == 3
 
 
 def test_a_batch_whose_kernel_gave_up_is_repeated(monkeypatch):

@@ -19,6 +19,7 @@ from tensorgram.evidence.guide import spelling
 from tensorgram.evidence.guide.constants import COLUMNS, LEVELS, SIMILARITY
 from tensorgram.evidence.guide.interface import Guide, Tables
 from tensorgram.evidence.guide.words import Vocabulary
+from tensorgram.evidence.pieces import PieceLexicon, PieceReader
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 
@@ -45,14 +46,26 @@ class Applier:
             keys = entry_keys(source.classes[in_source, level], target.classes[in_target, level])
             keys, pooled = np.unique(keys, return_inverse=True)
             self._levels.append((keys, np.bincount(pooled, counts)))
+        self._pieces = None
+        if self._recipe.pieces and not self._encoding:
+            known = model.source_words, model.target_words
+            frequencies = tables["source_frequency"], tables["target_frequency"]
+            self._pieces = PieceLexicon(
+                self._recipe.pieces.constants, constants, known, frequencies, tables["keys"], counts
+            )
 
     def decoders(self, work: Workspace) -> Callable[[Shard], BatchDecoder]:
+        linker_of = self.linkers(work)
+        return lambda shard: partial(linker_of(shard).decode, self._decode)
+
+    def linkers(self, work: Workspace) -> Callable[[Shard], Linker]:
         guide_of, encoding = self.guides(work), self._encoding
-        linking = (encoding.recipe if encoding else self._recipe).linking.to(work.device)
+        recipe = encoding.recipe if encoding else self._recipe.pieces or self._recipe
+        linking = recipe.linking.to(work.device)
+        words = work.corpus.source.words, work.corpus.target.words
+        pieces = PieceReader(self._pieces, words) if self._pieces else None
         reader = encoding.reader(work, self._progress) if encoding else None
-        return lambda shard: partial(
-            Linker(work, guide_of(shard), linking, reader).decode, self._decode
-        )
+        return lambda shard: Linker(work, guide_of(shard), linking, reader, pieces)
 
     def guides(self, work: Workspace) -> Callable[[Shard], Guide]:
         constants, texts = self._recipe.guide, (work.corpus.source.words, work.corpus.target.words)

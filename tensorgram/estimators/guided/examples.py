@@ -10,6 +10,7 @@ from tensorgram.corpus.batches import Shard
 from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.interface import Guide
+from tensorgram.evidence.pieces import PieceReader
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.fitting import Example, gold_grid
 
@@ -17,7 +18,10 @@ _PAIRS_AT_ONCE = 128
 
 
 def guide_examples(
-    work: Workspace, guide_of: Callable[[Shard], Guide], gold: Mapping[int, MarkedLinks]
+    work: Workspace,
+    guide_of: Callable[[Shard], Guide],
+    gold: Mapping[int, MarkedLinks],
+    pieces: PieceReader | None = None,
 ) -> list[Example]:
     """Those of this rank, on the CPU. `gold` is by the pairs' numbers in the corpus."""
     examples = []
@@ -29,6 +33,8 @@ def guide_examples(
         for batch in (shard.own[row : row + 1] for row in rows):
             evidence, pair = guide.run(batch, evidence=True).evidence, int(batch.pairs[0])
             assert evidence is not None
+            if pieces:
+                evidence |= pieces.evidence(batch, evidence, guide.tables.own_shares)
             labels = gold_grid(gold[pair], *batch.shape[1:])
             examples.append(Example(evidence.to(torch.device("cpu")).pair(0), labels, pair))
     return sorted(examples, key=lambda example: example.pair)

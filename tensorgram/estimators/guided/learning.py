@@ -37,6 +37,9 @@ def learn(
     """`examples` hold the guide's evidence."""
     plan = _TUNING if tune_encoder else _NETWORK if reader else _GUIDE_ALONE
     plan = replace(plan, seed=seed, epochs=max(2, min(plan.epochs, _MOST_PAIRS // len(examples))))
+    if recipe.pieces and reader is None:
+        linking, report = refit(recipe.pieces.linking, examples, plan, progress)
+        return replace(recipe, pieces=replace(recipe.pieces, linking=linking)), report
     if recipe.encoder is None or reader is None:
         linking, report = refit(recipe.linking, examples, plan, progress)
         return replace(recipe, linking=linking), report

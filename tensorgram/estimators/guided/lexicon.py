@@ -18,6 +18,7 @@ from tensorgram.evidence.guide.counts import Counts, Index
 from tensorgram.evidence.guide.interface import Guide, Tables
 from tensorgram.evidence.guide.jumps import estimate_jumps, initial_jumps
 from tensorgram.evidence.guide.words import Vocabulary
+from tensorgram.evidence.pieces import PieceConstants, PieceLexicon, PieceReader
 from tensorgram.progress import Progress
 
 Frequencies = Sequence[NDArray[np.int64]]  # of the source's words, and of the target's
@@ -63,12 +64,22 @@ class Lexicon:
     def use(self, counts: Counts, frequencies: Frequencies | None = None) -> None:
         """`frequencies` are those of the text that was counted, if that is not all of it."""
         self.counts, linked = counts, self.entries.use(counts)
+        self._pieces: PieceReader | None = None
         self._words = [
             vocabulary.describe(spelled, vocabulary.pooled(links), seen)
             for vocabulary, spelled, links, seen in zip(
                 self._vocabularies, self._spelled, linked, frequencies or (None, None), strict=True
             )
         ]
+
+    def pieces(self, constants: PieceConstants) -> PieceReader:
+        """Return a reader for the corpus, with the counts in use pooled by the words' pieces."""
+        if self._pieces is None:
+            known, (keys, parts) = self.known, (part.cpu().numpy() for part in self.counts)
+            learned = known.words, known.frequencies, keys, parts / UNIT
+            lexicon = PieceLexicon(constants, self._constants, *learned)
+            self._pieces = PieceReader(lexicon, self._text.words)
+        return self._pieces
 
     def use_jumps(self, counts: Tensor) -> None:
         self.jumps = estimate_jumps(counts.cpu().numpy() + self._prior_jumps)

@@ -15,11 +15,14 @@ from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.encoder.pair_score import scores_with_encoder
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.interface import Guidance, Guide
+from tensorgram.evidence.pieces import PieceReader
 from tensorgram.evidence.planes import Evidence
 from tensorgram.linking.linking import Linking
 from tensorgram.linking.links import link_weights
 
 _LEAST_LINKED = 0.5  # of a pair's tokens
+#: Up to so many pairs, the scorer for small corpora is quick enough at its most exact.
+UNHURRIED = 5_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Linker:
     guide: Guide
     linking: Linking  # on the workspace's device
     reader: Reader | None = None  # of an encoder, whose evidence the scorer then takes too
+    pieces: PieceReader | None = None  # likewise, where there is no encoder
     is_sparse: bool = False  # whether the SBLTG's best parse is sought among the likely links alone
     hurries: bool = False  # whether the encoder reads quickly where the guide links most tokens
 
@@ -48,6 +52,9 @@ class Linker:
         guidance = self.guide.run(batch, evidence=True)
         assert guidance.evidence is not None
         scores = self.guide.tables.pair_scores(batch, guidance.log_likelihoods)
+        if self.pieces:
+            own = self.guide.tables.own_shares
+            return guidance.evidence | self.pieces.evidence(batch, guidance.evidence, own), scores
         if self.reader is None:
             return guidance.evidence, scores
         quick = mostly_linked(guidance.evidence).tolist() if self.hurries else None
@@ -57,7 +64,10 @@ class Linker:
 
     def decode(self, decode: str, batch: Batch) -> Decoded:
         evidence, scores = self.evidence(batch)
-        probabilities, constants = self.linking.probabilities(evidence), self.linking.constants
+        linking = self.linking
+        if self.pieces and self.work.device.type == "cpu" and len(self.work.corpus) <= UNHURRIED:
+            linking = linking.in_float64  # in float32, a pair's batch moves its last digit
+        probabilities, constants = linking.probabilities(evidence), linking.constants
         if self.reader:
             scores = scores_with_encoder(scores, probabilities, evidence, self.reader.constants)
         if decode == "threshold":

@@ -8,12 +8,14 @@ import torch
 
 from tensorgram.constants import read_constants
 from tensorgram.estimators.model import Model, check_shapes
+from tensorgram.evidence import pieces as piece_planes
 from tensorgram.evidence.encoder import planes as encoder_planes
 from tensorgram.evidence.encoder.encoder import Identity
 from tensorgram.evidence.encoder.planes import EncoderConstants
 from tensorgram.evidence.guide import interface, words
 from tensorgram.evidence.guide.constants import MOST_COMPARED_LETTERS, GuideConstants
 from tensorgram.evidence.guide.jumps import initial_jumps
+from tensorgram.evidence.pieces import PieceConstants
 from tensorgram.evidence.planes import Evidence, blank
 from tensorgram.linking.inputs import read_inputs
 from tensorgram.linking.linking import Linking, read_linking, shipped_linking
@@ -33,16 +35,27 @@ class EncoderRecipe:
 
 
 @dataclass(frozen=True)
+class PieceRecipe:
+    constants: PieceConstants
+    linking: Linking  # on the guide's evidence and that of the words' pieces
+
+
+@dataclass(frozen=True)
 class Recipe:
     guide: GuideConstants
     linking: Linking  # on the guide's evidence alone
     encoder: EncoderRecipe | None = None
+    pieces: PieceRecipe | None = None  # decodes without an encoder; a large corpus has none
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """The model's `constants`, and its tables."""
         header, arrays = self.linking.stored()
         constants: dict[str, Any] = {"guide": self.guide._asdict(), "linking": header}
         tables = prefixed("scorer", arrays)
+        if pieces := self.pieces:
+            header, arrays = pieces.linking.stored()
+            constants["pieces"] = {"constants": pieces.constants._asdict(), "linking": header}
+            tables |= prefixed("pieces_scorer", arrays)
         if encoder := self.encoder:
             header, arrays = encoder.linking.stored()
             constants["encoder"] = {
@@ -65,15 +78,22 @@ class Recipe:
 
 
 def shipped_recipe() -> Recipe:
-    return Recipe(GuideConstants(), shipped_linking("guide"))
+    pieces = PieceRecipe(PieceConstants(), shipped_linking("pieces"))
+    return Recipe(GuideConstants(), shipped_linking("guide"), pieces=pieces)
 
 
 def read_recipe(constants: dict[str, Any], tables: Arrays) -> Recipe:
     """Undoes `Recipe.stored`."""
     guide = read_constants(GuideConstants, constants["guide"])
     linking = read_linking(constants["linking"], under("scorer", tables))
+    pieces = None
+    if "pieces" in constants:
+        pieces = PieceRecipe(
+            read_constants(PieceConstants, constants["pieces"]["constants"]),
+            read_linking(constants["pieces"]["linking"], under("pieces_scorer", tables)),
+        )
     if "encoder" not in constants:
-        return Recipe(guide, linking)
+        return Recipe(guide, linking, pieces=pieces)
     header = constants["encoder"]
     identity = Identity(*(header[name] for name in Identity._fields))
     if not all(map(isinstance, identity, (str, str | None, int, str))):
@@ -86,12 +106,12 @@ def read_recipe(constants: dict[str, Any], tables: Arrays) -> Recipe:
         read_linking(header["linking"], under("encoder_scorer", tables)),
         under("encoder", tables),
     )
-    return Recipe(guide, linking, encoder)
+    return Recipe(guide, linking, encoder, pieces)
 
 
 def untrained_model(settings: Settings) -> Model:
     """It knows no word, so its guide goes by spelling and position."""
-    recipe, nothing = shipped_recipe(), np.empty(0, np.int64)
+    recipe, nothing = Recipe(GuideConstants(), shipped_linking("guide")), np.empty(0, np.int64)
     tables: Arrays = dict.fromkeys(("keys", "source_frequency", "target_frequency"), nothing)
     tables |= {"pair": np.empty((0, 1), np.float32), "jumps": initial_jumps(recipe.guide)}
     return recipe.stored_in(Model(settings, [], [], tables, {}))
@@ -102,18 +122,26 @@ def check(model: Model) -> None:
     recipe = read_recipe(model.constants, model.tables)
     guide = recipe.guide
     check_shapes(model, pair=(len(model.tables["keys"]), 1), jumps=guide.jump_shape)
-    numbers = (n for value in guide for n in (value if isinstance(value, tuple) else [value]))
     rates = guide.null_probability, guide.least_rate
-    if min(numbers) <= 0 or max(rates) >= 1 or guide.compared_letters > MOST_COMPARED_LETTERS:
+    if _least(guide) <= 0 or max(rates) >= 1 or guide.compared_letters > MOST_COMPARED_LETTERS:
         raise ValueError("a constant of its guide is out of range")
     lengths = torch.ones(1, 2, dtype=torch.int64)
     evidence = blank(lengths, 1, 1, interface.PLANES, words.FEATURES)
     _check_inputs(recipe.linking, evidence)
+    if recipe.pieces:
+        if _least(recipe.pieces.constants) <= 0:
+            raise ValueError("a constant of its pieces of words is out of range")
+        of_pieces = blank(lengths, 1, 1, piece_planes.PLANES, piece_planes.FEATURES)
+        _check_inputs(recipe.pieces.linking, evidence | of_pieces)
     if recipe.encoder:
         if min(recipe.encoder.constants._replace(as_written=1)) <= 0:
             raise ValueError("a constant of its encoder is out of range")
         evidence |= blank(lengths, 1, 1, encoder_planes.PLANES, encoder_planes.FEATURES)
         _check_inputs(recipe.encoder.linking, evidence)
+
+
+def _least(constants: tuple[Any, ...]) -> float:
+    return min(min(value) if isinstance(value, tuple) else value for value in constants)
 
 
 def _check_inputs(linking: Linking, evidence: Evidence) -> None:

@@ -14,7 +14,7 @@ from tensorgram.corpus.joining import sample
 from tensorgram.estimators.batcher import Advance
 from tensorgram.estimators.guided.encoding import open_encoding
 from tensorgram.estimators.guided.lexicon import Frequencies, Lexicon
-from tensorgram.estimators.guided.linker import Linker
+from tensorgram.estimators.guided.linker import UNHURRIED, Linker
 from tensorgram.estimators.guided.passes import HMM, LENIENT, MODEL_ONE, Passes
 from tensorgram.estimators.guided.recipe import Recipe, shipped_recipe
 from tensorgram.estimators.guided.shares import Shares
@@ -24,6 +24,8 @@ from tensorgram.estimators.workspace import Workspace
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.evidence.guide.constants import UNIT
 from tensorgram.evidence.guide.interface import Guide
+from tensorgram.evidence.pieces import PieceReader
+from tensorgram.linking.context import ContextScorer
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.storage import Arrays
@@ -37,12 +39,22 @@ _SEARCH_KEYS = ("grammar", "b", "ranking")
 _SAMPLE_PAIRS, _SAMPLE_SHARE = (6_000, 30_000), 1 / 20
 
 
+def _affordable(recipe: Recipe, pairs: int) -> Recipe:
+    """Return the recipe with the best scorer that adds little time to a corpus of this size."""
+    if pairs > SMALL or recipe.pieces is None:
+        return replace(recipe, pieces=None)
+    linking = recipe.pieces.linking
+    if pairs > UNHURRIED and isinstance(linking.scorer, ContextScorer):
+        linking = replace(linking, scorer=linking.scorer.without_last_block())
+    return replace(recipe, pieces=replace(recipe.pieces, linking=linking))
+
+
 class Estimator:
     def __init__(
         self, work: Workspace, settings: Settings, progress: Progress, recipe: Recipe | None = None
     ) -> None:
         self._work, self._settings = work, settings
-        self.recipe = recipe or shipped_recipe()
+        self.recipe = recipe or _affordable(shipped_recipe(), len(work.corpus))
         self.reader: Reader | None = None
         self._hurries = False
         if encoding := open_encoding(settings, self.recipe.encoder, progress):
@@ -91,8 +103,16 @@ class Estimator:
 
     def linker(self, shard: Shard) -> Linker:
         """For decoding. Only here is the encoder used, so it reads each sentence once."""
-        linking = (self.recipe.encoder or self.recipe).linking.to(self._work.device)
-        return Linker(self._work, self.guide(shard), linking, self.reader, hurries=self._hurries)
+        recipe = self.recipe
+        linking = (recipe.encoder or recipe.pieces or recipe).linking.to(self._work.device)
+        readers = self.reader, self.pieces()
+        return Linker(self._work, self.guide(shard), linking, *readers, hurries=self._hurries)
+
+    def pieces(self) -> PieceReader | None:
+        """Return the reader of the words' pieces, if the links are decoded with them."""
+        if self.reader or not self.recipe.pieces:
+            return None
+        return self._lexicon.pieces(self.recipe.pieces.constants)
 
     def adopt(self, recipe: Recipe) -> None:
         """Decode with what was learned from gold, which was read through all the layers."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import in_ranges, inline, kernel
 from tensorgram.compiling.simd import Pointer
-from tensorgram.corpus.cooccurrence import LOW, Keys
+from tensorgram.corpus.cooccurrence import LOW, Keys, entry_words
 from tensorgram.evidence.guide.constants import GuideConstants
 
 
@@ -19,12 +19,13 @@ def level_forms(words: list[str], constants: GuideConstants) -> Iterator[list[st
     folded = [word.casefold() for word in words]
     wide = constants.wide_letters
     for letters in constants.prefix_letters:
-        yield [w[:letters] if w.isascii() else _prefix(w, letters, wide) for w in folded]
+        yield [w[:letters] if w.isascii() else prefix(w, letters, wide) for w in folded]
     yield folded
 
 
-def _prefix(word: str, letters: int, wide: int) -> str:
-    if max(word) < "\u1100":  # the first wide character
+def prefix(word: str, letters: int, wide: int) -> str:
+    """Return the word's first letters, where a wide character counts as `wide` of them."""
+    if word.isascii() or max(word) < "\u1100":  # the first wide character
         return word[:letters]
     for place, character in enumerate(word):
         letters -= wide if unicodedata.east_asian_width(character) == "W" else 1
@@ -70,6 +71,20 @@ def similarities(
 
     in_ranges(work, len(keys), step=1 << 14)
     return out
+
+
+def common_starts(keys: Keys, source: Letters, target: Letters, most: int) -> NDArray[np.int64]:
+    """Return how many first letters the two words of each key share, up to `most`."""
+    counts, alive = np.zeros(len(keys), np.int64), np.arange(len(keys))
+    for place in range(most):
+        letters, within = [], np.ones(len(alive), np.bool_)
+        for side, words in zip((source, target), entry_words(keys[alive]), strict=True):
+            at = side.starts[words] + place
+            within &= at < side.starts[words + 1]
+            letters.append(side.codes.take(at, mode="clip"))
+        alive = alive[within & (letters[0] == letters[1])]
+        counts[alive] += 1
+    return counts
 
 
 @inline
