@@ -101,7 +101,7 @@ class _Pooled(NamedTuple):
     """The lexicon's links, summed over the words that share a piece."""
 
     keys: Keys
-    links: NDArray[np.floating]
+    links: NDArray[Any]
     totals: list[NDArray[Any]]  # of each source class, and of each target class
 
 

@@ -8,7 +8,7 @@ makes this several times cheaper than a network over the whole grid.
 import copy
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
@@ -78,7 +78,7 @@ class ContextScorer(LinkScorer):
         logits = [_of_both(self.logit, halves)]
         for block in self.blocks:
             halves, tokens = block(halves, tokens, logits[-1].sigmoid(), graph)
-            logits.append(_of_both(block.logit, halves))
+            logits.append(_of_both(cast(_Block, block).logit, halves))
         grid = halves.new_zeros(evidence.shape.numel())
         return [grid.index_copy(0, graph.cells, each).view(evidence.shape) for each in logits]
 
