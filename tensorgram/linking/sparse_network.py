@@ -125,6 +125,7 @@ class SparseScorer(LinkScorer):
         cells = cells.relu()
         logits = [_logits(self.logit, cells)]
         for block in self.blocks:
+            assert isinstance(block, _Block)
             cells = block(cells, logits[-1].sigmoid(), listed)
             logits.append(_logits(block.logit, cells))
         return logits
