@@ -96,7 +96,7 @@ def test_a_large_corpus_reads_its_well_linked_pairs_quickly_unless_a_layer_is_gi
     tiny_encoder, monkeypatch
 ):
     source, target = demo(150)
-    source[7], target[7] = ["quartz", "vex", "jumpy", "fjords"], ["wink", "hob", "gal"]
+    source[7], target[7] = ["quartz", "vex", "jumpy", "fjords", "hob", "gal"], ["wink"]
     corpus, read, evidence = corpus_from_sentences(source, target), {}, Reader.evidence
 
     def recording(self, pairs, quick=None):
