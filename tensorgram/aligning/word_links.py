@@ -1,9 +1,11 @@
 """The word aligner as the search for beads calls it, to learn its lexicon."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from tensorgram.beads.evidence.lexicon import Links
 from tensorgram.corpus.sentences import corpus_from_sentences
+from tensorgram.estimators.guided.recipe import shipped_recipe
 from tensorgram.settings import Settings
 from tensorgram.training.loop import train
 
@@ -16,7 +18,9 @@ def link_words(
     own = Settings(backend=given.backend, device=given.device, threads=given.threads)
     corpus = corpus_from_sentences(zip(source, target, strict=True))
     found: list[Links] = [[] for _ in source]
-    for block in train(corpus, own).decoder.blocks():
+    # The scorer for small corpora is several times slower, and finds no better beads.
+    recipe = replace(shipped_recipe(), pieces=None)
+    for block in train(corpus, own, recipe=recipe).decoder.blocks():
         for pair, (start, stop) in enumerate(pairwise(block.offsets.tolist()), block.first):
             found[corpus.lines[pair]] = block.links[start:stop].tolist()
     return found

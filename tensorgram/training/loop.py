@@ -5,6 +5,8 @@ from pathlib import Path
 
 from tensorgram.compiling.jit import working_time
 from tensorgram.corpus.corpus import Corpus
+from tensorgram.estimators.guided import training as guided
+from tensorgram.estimators.guided.recipe import Recipe
 from tensorgram.estimators.interface import GRAMMAR
 from tensorgram.estimators.machine import Ranks
 from tensorgram.estimators.model import Model
@@ -39,10 +41,12 @@ def train(
     ranks: Ranks | None = None,
     labelled: Labelled | None = None,
     prior: Prior | None = None,
+    recipe: Recipe | None = None,
 ) -> Trained:
     """Run the estimator's passes over a corpus that has at least one pair.
 
     What grows with the corpus goes to `scratch`, and a stopped run resumes from `checkpoint`.
+    `recipe` takes the place of the guided estimator's shipped one.
     """
     written = len(corpus)
     if labelled:
@@ -58,7 +62,11 @@ def train(
     batcher = replace(work.batcher, small_shards=starts_small)
     work = replace(work, batcher=batcher, checkpoint=checkpoint, prior=prior)
     with computing(settings, work.chart.backend):
-        estimator = kind.estimator(work, settings, progress)
+        estimator = (
+            kind.estimator(work, settings, progress)
+            if recipe is None
+            else guided.Estimator(work, settings, progress, recipe)
+        )
         schedule = estimator.schedule()
         history = saved.restore(estimator, progress) if saved else []
         for number in range(len(history), len(schedule)):
