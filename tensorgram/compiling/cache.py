@@ -74,8 +74,8 @@ class KernelCache(FunctionCache):
 
     def _loaded(self, sig: Any, target_context: Any) -> Any:
         try:
-            # Numba's own method first imports all that compiling needs, which takes a tenth of a
-            # short run. Compiled code needs only the runtime.
+            # Numba's own method first imports all that compiling needs, which slows every start.
+            # Compiled code needs only the runtime.
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
