@@ -69,20 +69,21 @@ def _multiply(
 ) -> None:
     count, width = pairs.shape
     blocks = 2 * width // BLOCK
-    tiles = np.zeros((_TILES_AT_ONCE, width, _ROWS), np.uint32)
+    doubled = np.zeros((_TILES_AT_ONCE * _ROWS, width), np.uint32)
     sums = np.empty((_ROWS, _PANEL), np.int32)
-    for first in range(0, count, _TILES_AT_ONCE * _ROWS):
-        stop = min(first + _TILES_AT_ONCE * _ROWS, count)
-        for row in range(first, stop):
-            given = simd.pointer(pairs[row])
-            tile = simd.offset(simd.pointer(tiles[(row - first) // _ROWS]), (row - first) % _ROWS)
-            for pair in range(width):  # twice over, since a 32-bit broadcast is a plain load
-                tile[pair * _ROWS] = np.uint32(given[pair]) * np.uint32(0x10001)
+    for first in range(0, count, len(doubled)):
+        stop = min(first + len(doubled), count)
+        given, tiles = simd.pointer(pairs[first]), simd.pointer(doubled)
+        for pair in range((stop - first) * width):  # twice, as a 32-bit broadcast is a plain load
+            tiles[pair] = np.uint32(given[pair]) * np.uint32(0x10001)
         for column in range(0, len(bias), _PANEL):
             panel = simd.offset(simd.pointer(weights), column * 2 * width)
             start = simd.offset(simd.pointer(starts), column * blocks)
             for top in range(first, stop, _ROWS):
-                tile = simd.offset(simd.pointer(tiles), (top - first) * width)
+                for row in range(top, top + _ROWS):
+                    for line in range(0, _PANEL, simd.LANES):
+                        simd.prefetch(simd.pointer(out), row * len(bias) + column + line)
+                tile = simd.offset(tiles, (top - first) * width)
                 _sum_tile(tile, panel, start, blocks, simd.pointer(sums))
                 for row in range(top, min(top + _ROWS, stop)):
                     found = simd.offset(simd.pointer(sums), (row - top) * _PANEL)
@@ -93,6 +94,7 @@ def _multiply(
                         simd.offset(simd.pointer(bias), column),
                         simd.offset(simd.pointer(out), row * len(bias) + column),
                     )
+    doubled[0, 0] = 0  # alive until here
 
 
 @simd.intrinsic
@@ -124,13 +126,14 @@ def _sum_tile(_: Any, tile: Any, panel: Any, starts: Any, blocks: Any, sums: Any
         # Till the end, these hold the sums of whole words, and those of their high halves.
         slots = {(r, v): (at(r * _PANEL + 16 * v), at(r * _PANEL + 16 * v + 8)) for r, v in places}
         sixteen = _WORDS([16] * 8)
+        rows = [builder.gep(tile, [builder.mul(blocks, at(r * BLOCK // 2))]) for r in range(_ROWS)]
         for slot in (slot for both in slots.values() for slot in both):
             simd.emit_store(builder, sums, slot, _WORDS(None))
         with cgutils.for_range(builder, blocks) as block:
             steps = builder.mul(block.index, at(BLOCK // 2))
             found = _emit_block(
                 builder,
-                builder.gep(tile, [builder.mul(steps, at(_ROWS))]),
+                [builder.gep(row, [steps]) for row in rows],
                 builder.gep(panel, [builder.mul(steps, at(2 * _PANEL))]),
                 builder.gep(starts, [builder.mul(block.index, at(_PANEL))]),
             )
@@ -154,7 +157,7 @@ def _sum_tile(_: Any, tile: Any, panel: Any, starts: Any, blocks: Any, sums: Any
     return types.void(tile, panel, starts, types.intp, sums), emit
 
 
-def _emit_block(builder: Any, tile: Any, panel: Any, starts: Any) -> dict[tuple[int, int], Any]:
+def _emit_block(builder: Any, rows: Any, panel: Any, starts: Any) -> dict[tuple[int, int], Any]:
     """The 16-bit sums of one block, by row and vector."""
     at = ir.IntType(64)
     multiply = cgutils.get_or_insert_function(
@@ -167,11 +170,10 @@ def _emit_block(builder: Any, tile: Any, panel: Any, starts: Any) -> dict[tuple[
         for row, vector in product(range(_ROWS), range(2))
     }
     with cgutils.for_range(builder, at(BLOCK // 2)) as step:
-        inputs = builder.gep(tile, [builder.mul(step.index, at(_ROWS))])
         here = builder.gep(panel, [builder.mul(step.index, at(2 * _PANEL))])
         weights = [simd.emit_load(builder, here, at(32 * vector), _BYTES) for vector in range(2)]
         for row in range(_ROWS):
-            pair = _broadcast(builder, builder.load(builder.gep(inputs, [at(row)])), _WORDS)
+            pair = _broadcast(builder, builder.load(builder.gep(rows[row], [step.index])), _WORDS)
             for vector in range(2):
                 products = builder.call(multiply, [builder.bitcast(pair, _BYTES), weights[vector]])
                 builder.store(
