@@ -10,6 +10,7 @@ import torch
 
 from tensorgram.charts.chart import Chart
 from tensorgram.compiling.jit import streamed
+from tensorgram.compiling.simd import LANES
 from tensorgram.corpus.batches import Batch, Shard, shards
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.device import optimistically
@@ -81,7 +82,7 @@ class Batcher:
         )
 
     def _fits(self, cpu_cells: int, n: int, m: int, pairs: int, real_cells: int) -> bool:
-        least = 32 if self.chart.search.beam is None else 4  # exact kernels fill 16 lanes a thread
+        least = LANES * (2 if self.chart.search.beam is None else 1)  # kernels take a pair a lane
         cells = pairs * n * m
         if self.batch_tokens is not None and pairs * (n + m) > self.batch_tokens:
             return False

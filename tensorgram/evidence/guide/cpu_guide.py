@@ -1,4 +1,7 @@
-"""The twin of `definition.py`: one kernel that takes a pair at a time through every step."""
+"""The twin of `definition.py`: one kernel that takes sixteen pairs at a time through every step.
+
+The lexicon works on one pair after another, and the HMMs on all sixteen in the lanes of a vector.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +14,12 @@ from numpy.typing import NDArray
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import inline, kernel
 from tensorgram.compiling.simd import LANES, Pointer, load, offset, store
+from tensorgram.compiling.transposing import transpose, transpose_back
 from tensorgram.corpus.batches import Batch
 from tensorgram.evidence.guide import cpu_hmm as hmm
 from tensorgram.evidence.guide import cpu_lexicon as lexicon
 from tensorgram.evidence.guide.constants import UNIT, GuideConstants
-from tensorgram.evidence.guide.cpu_hmm import Trellis, padded
+from tensorgram.evidence.guide.cpu_hmm import Sentences, Trellis
 from tensorgram.evidence.guide.cpu_lexicon import Grids, Tokens
 from tensorgram.evidence.guide.interface import PLANES, Guidance, Tables
 from tensorgram.evidence.guide.words import FEATURES, Words
@@ -60,25 +64,25 @@ class CpuGuide:
         self._own_shares = np.empty(0, np.uint8) if own is None else own.numpy()
         self._jumps = np.empty(0, np.float32)
         if tables.jumps is not None:
-            self._jumps = np.zeros(tables.jumps.size + 4 * LANES, np.float32)
-            self._jumps[LANES : LANES + tables.jumps.size] = tables.jumps.ravel()
+            self._jumps = np.pad(tables.jumps.ravel().astype(np.float32), (0, LANES))
 
     def run(self, batch: Batch, *, counts_jumps: bool = False, evidence: bool = False) -> Guidance:
         (pairs, n, m), tables = batch.shape, self.tables
         counts_jumps = counts_jumps and tables.jumps is not None
         out = _Results(
             np.empty(batch.cell_starts[-1] - batch.cell_starts[0], np.uint8),
-            np.empty(pairs),
+            np.zeros(pairs),
             np.zeros((2 * counts_jumps, *tables.constants.jump_shape[1:]), np.int64),
             *_blank_arrays(pairs if evidence else 0, n, m),
         )
         cells = batch.cell_starts, self._cells, self._own_shares
         text = _Text(batch.source, batch.target, batch.lengths, *cells, tables.is_lenient)
         stride = (max(n, m) + LANES) // LANES * LANES
+        sentences = hmm.sentence_scratch(n), hmm.sentence_scratch(m)
         tokens = lexicon.token_scratch(stride), lexicon.token_scratch(stride)
-        trellises = hmm.trellis_scratch(stride), hmm.trellis_scratch(stride)
+        scratch = tokens, lexicon.grid_scratch(n, stride), sentences, hmm.trellis_scratch(n, m)
         learned = tables.constants, self._table, (tables.source, tables.target), self._jumps
-        _run(text, *learned, tokens, trellises, lexicon.grid_scratch(n, stride), out)
+        _run(text, *learned, *scratch, out)
         return Guidance(
             torch.from_numpy(out.shares),
             torch.from_numpy(out.log_likelihoods),
@@ -121,61 +125,26 @@ def _evidence(
 
 
 @inline
-def _set_emissions(
-    n: int,
-    m: int,
-    stride: int,
-    source: Tokens,
-    target: Tokens,
-    grids: Grids,
-    to: tuple[Trellis, Trellis],
-) -> None:
-    width = padded(n)
-    for j in range(m):
-        store(to[0].emission, (j + 1) * width - LANES, 0.0)
-        for i in range(n):
-            to[0].emission[j * width + i] = grids.forward[i * stride + j] * source.fertility[i]
-    width = padded(m)
-    for i in range(n):
-        for j in range(0, width, LANES):
-            weight = load(grids.reverse, i * stride + j) * load(target.fertility, j)
-            place = simd.lane_numbers(grids.reverse) + j
-            store(to[1].emission, i * width + j, simd.where_below(place, m, weight, 0.0))
-
-
-@inline
-def _agree(n: int, m: int, at: tuple[Trellis, Trellis], sharp: bool, shares: Pointer) -> None:
+def _agree(shape: tuple[int, int, int], grids: Grids, sharp: bool, shares: Pointer) -> None:
     """The product of the posteriors, or else its root."""
-    forward_width, reverse_width = padded(n), padded(m)
+    n, m, stride = shape
     for i in range(n):
-        for j in range(m):
-            both = at[0].posterior[j * forward_width + i] * at[1].posterior[i * reverse_width + j]
-            shares[i * m + j] = np.int32((both if sharp else math.sqrt(both)) * UNIT + 0.5)
+        for j in range(0, m, LANES):
+            both = load(grids.forward, i * stride + j) * load(grids.reverse, i * stride + j)
+            store(grids.similarity, i * m + j, both)
+    for cell in range(n * m):
+        both = grids.similarity[cell] if sharp else np.sqrt(grids.similarity[cell])
+        shares[cell] = np.int32(both * np.float32(UNIT) + np.float32(0.5))
 
 
 @inline
-def _write_evidence(
-    n: int,
-    m: int,
-    stride: int,
-    at: tuple[Trellis, Trellis],
-    grids: Grids,
-    planes: NDArray[np.float32],
-) -> None:
-    size, forward_width, reverse_width = planes[0].size, padded(n), padded(m)
+def _write_plane(shape: tuple[int, int, int], grid: Pointer, plane: NDArray[np.float32]) -> None:
+    n, m, stride = shape
     for i in range(n):
-        row = offset(simd.pointer(planes), (i + BORDER) * planes.shape[2] + BORDER)
-        for j in range(m):
-            row[FORWARD * size + j] = at[0].posterior[j * forward_width + i]
+        row = offset(simd.pointer(plane), (i + BORDER) * plane.shape[1] + BORDER)
         for j in range(0, m, LANES):  # the zeros past the row's end fall into the border
             place = simd.lane_numbers(row) + j
-            for plane, values in (
-                (REVERSE, load(at[1].posterior, i * reverse_width + j)),
-                (FORWARD_WORD, load(grids.forward, i * stride + j)),
-                (REVERSE_WORD, load(grids.reverse, i * stride + j)),
-                (SPELLING, load(grids.similarity, i * stride + j)),
-            ):
-                store(row, plane * size + j, simd.where_below(place, m, values, 0.0))
+            store(row, j, simd.where_below(place, m, load(grid, i * stride + j), 0.0))
 
 
 @inline
@@ -186,67 +155,132 @@ def _write_features(words: Words, ids: Pointer, length: int, out: NDArray[np.flo
             features[i * count + feature] = words.features[ids[i] * count + feature]
 
 
+@inline
+def _look_up(
+    text: _Text,
+    pair: int,
+    constants: GuideConstants,
+    table: Pointer,
+    words: tuple[Words, Words],
+    tokens: tuple[Tokens, Tokens],
+    stride: int,
+    grids: Grids,
+) -> None:
+    """Fill the tokens and the grids of one pair."""
+    n, m = lengths = text.lengths[pair, 0], text.lengths[pair, 1]
+    ids = simd.pointer(text.source[pair]), simd.pointer(text.target[pair])
+    cells = offset(simd.pointer(text.cells), text.cell_starts[pair])
+    readable, leaves_out = len(text.cells) - text.cell_starts[pair], len(text.own_shares) > 0
+    lexicon.copy_cells(cells, n * m, readable, grids)
+    for side in range(2):
+        lexicon.describe_tokens(words[side], ids[side], lengths[side], stride, tokens[side])
+    if leaves_out:
+        for side in range(2):
+            lexicon.find_twins(words[side], ids[side], lengths[side], stride, tokens[side])
+        own = offset(simd.pointer(text.own_shares), text.cell_starts[pair])
+        lexicon.sum_own_shares(own, readable, (n, m, stride), tokens[0], tokens[1], grids.own)
+    for side in range(2):
+        lexicon.weigh_tokens(
+            words[side], ids[side], lengths[side], leaves_out, stride, constants, tokens[side]
+        )
+    coming = min(pair + 1, len(text.lengths) - 1)
+    for side, tokens_of in enumerate((text.source, text.target)):
+        length = text.lengths[coming, side]
+        lexicon.prefetch_words(words[side], simd.pointer(tokens_of[coming]), length, len(FEATURES))
+    distinct = words[0].totals[2], words[1].totals[2]
+    lexicon.fill_grids(table, (n, m, stride), tokens[0], tokens[1], distinct, constants, grids)
+
+
+@inline
+def _into_lane(tokens: Tokens, length: int, lane: int, sentences: Sentences) -> None:
+    sentences.lengths[lane] = length
+    for i in range(length):
+        place = i * LANES + lane
+        sentences.fertility[place], sentences.null[place] = tokens.fertility[i], tokens.null[i]
+        sentences.jump_class[place] = tokens.jump_class[i]
+
+
+@inline
+def _align(
+    side: int,
+    shape: tuple[int, int, int],
+    grids: Pointer,
+    sentences: tuple[Sentences, Sentences],
+    jumps: NDArray[np.float32],
+    counts: bool,
+    at: Trellis,
+) -> None:
+    """Replace each pair's word probabilities by its posteriors, where this side is given."""
+    (n, m, stride), given, generated = shape, sentences[side], sentences[1 - side]
+    states, tokens = (m, n) if side else (n, m)
+    down, across = (hmm.row_width(m), LANES) if side else (LANES, hmm.row_width(n))
+    size = lexicon.grid_size(n, stride)
+    for i in range(n):
+        transpose(offset(grids, i * stride), size, offset(at.emission, i * down), across, m)
+    if len(jumps):
+        own = offset(simd.pointer(jumps), side * (len(jumps) - LANES) // 2)
+        hmm.jump_model(states, tokens, given, generated, own, counts, at)
+    else:
+        hmm.model_one(states, tokens, given, generated, at)
+    for i in range(n):
+        transpose_back(offset(at.posterior, i * down), across, offset(grids, i * stride), size, m)
+
+
 @kernel
 def _run(
     text: _Text,
     constants: GuideConstants,
     table_array: NDArray[np.float32],
     word_arrays: tuple[Words, Words],
-    jump_array: NDArray[np.float32],
+    jumps: NDArray[np.float32],
     token_arrays: tuple[Tokens, Tokens],
-    trellis_arrays: tuple[Trellis, Trellis],
     grid_arrays: Grids,
+    sentence_arrays: tuple[Sentences, Sentences],
+    trellis_arrays: Trellis,
     out: _Results,
 ) -> None:
     words = simd.pointer(word_arrays[0]), simd.pointer(word_arrays[1])
     tokens = simd.pointer(token_arrays[0]), simd.pointer(token_arrays[1])
-    trellises = simd.pointer(trellis_arrays[0]), simd.pointer(trellis_arrays[1])
+    sentences = simd.pointer(sentence_arrays[0]), simd.pointer(sentence_arrays[1])
     table, grids = simd.pointer(table_array), simd.pointer(grid_arrays)
-    stride, leaves_out = len(token_arrays[0].null), len(text.own_shares) > 0
-    jump_weights = out.jump_counts.shape[1] * out.jump_counts.shape[2]  # of one direction
-    for pair in range(len(text.lengths)):
-        n, m = lengths = text.lengths[pair, 0], text.lengths[pair, 1]
-        ids = simd.pointer(text.source[pair]), simd.pointer(text.target[pair])
-        cells = offset(simd.pointer(text.cells), text.cell_starts[pair])
-        readable = len(text.cells) - text.cell_starts[pair]
-        lexicon.gather_entries(table, cells, n * m, readable, grids)
+    trellis, counts = hmm.within_margins(simd.pointer(trellis_arrays)), len(out.jump_counts) > 0
+    stride = len(token_arrays[0].null)
+    for first in range(0, len(text.lengths), LANES):
+        pairs, n, m = min(LANES, len(text.lengths) - first), 0, 0
+        for pair in range(first, first + pairs):
+            n, m = max(n, text.lengths[pair, 0]), max(m, text.lengths[pair, 1])
+        size = lexicon.grid_size(n, stride)
         for side in range(2):
-            lexicon.describe_tokens(words[side], ids[side], lengths[side], stride, tokens[side])
-        if leaves_out:
+            store(sentences[side].lengths, 0, 0.0)
+        for lane in range(pairs):
+            pair, own = first + lane, lexicon.grids_of(grids, lane * size)
+            shape = text.lengths[pair, 0], text.lengths[pair, 1], stride
+            _look_up(text, pair, constants, table, words, tokens, stride, own)
             for side in range(2):
-                lexicon.find_twins(words[side], ids[side], lengths[side], stride, tokens[side])
-            own = offset(simd.pointer(text.own_shares), text.cell_starts[pair])
-            lexicon.sum_own_shares(own, readable, (n, m, stride), tokens[0], tokens[1], grids.own)
-        for side in range(2):
-            lexicon.weigh_tokens(
-                words[side], ids[side], lengths[side], leaves_out, stride, constants, tokens[side]
-            )
-        distinct = words[0].totals[2], words[1].totals[2]
-        coming, features = (
-            min(pair + 1, len(text.lengths) - 1),
-            len(FEATURES) * (len(out.block) > 0),
-        )
-        for side, tokens_of in enumerate((text.source, text.target)):
-            length = text.lengths[coming, side]
-            lexicon.prefetch_words(words[side], simd.pointer(tokens_of[coming]), length, features)
-        lexicon.fill_grids((n, m, stride), tokens[0], tokens[1], distinct, constants, grids)
-        _set_emissions(n, m, stride, tokens[0], tokens[1], grids, trellises)
-
-        out.log_likelihoods[pair] = 0.0
-        for side in range(2):
-            states, generated, at = lengths[side], lengths[1 - side], trellises[side]
-            null, classes = tokens[1 - side].null, tokens[side].jump_class
-            if len(jump_array) == 0:
-                out.log_likelihoods[pair] += hmm.model_one(states, generated, null, at)
-                continue
-            jumps = offset(simd.pointer(jump_array), LANES + side * jump_weights)
-            out.log_likelihoods[pair] += hmm.jump_model(states, generated, null, classes, jumps, at)
-            if len(out.jump_counts):
-                counts = offset(simd.pointer(out.jump_counts), side * jump_weights)
-                hmm.count_jumps(states, generated, classes, counts, at)
-        shares = offset(simd.pointer(out.shares), text.cell_starts[pair] - text.cell_starts[0])
-        _agree(n, m, trellises, not text.is_lenient, shares)
-        if len(out.block):
-            _write_evidence(n, m, stride, trellises, grids, out.block[pair])
-            _write_features(words[0], ids[0], n, out.source_features[pair])
-            _write_features(words[1], ids[1], m, out.target_features[pair])
+                _into_lane(tokens[side], shape[side], lane, sentences[side])
+            if len(out.block):
+                for k, grid in enumerate((own.forward, own.reverse, own.similarity)):
+                    _write_plane(shape, grid, out.block[pair, FORWARD_WORD + k])
+                for side, (ids, features) in enumerate(
+                    ((text.source, out.source_features), (text.target, out.target_features))
+                ):
+                    _write_features(
+                        words[side], simd.pointer(ids[pair]), shape[side], features[pair]
+                    )
+        for side, grid in enumerate((grids.forward, grids.reverse)):
+            _align(side, (n, m, stride), grid, sentences, jumps, counts, trellis)
+            for lane in range(pairs):
+                steps = 1 + (n if side else m)
+                out.log_likelihoods[first + lane] += hmm.log_likelihood(lane, steps, trellis)
+            if counts:
+                hmm.count_jumps(
+                    pairs, sentences[side], simd.pointer(out.jump_counts[side]), trellis
+                )
+        for lane in range(pairs):
+            pair, own = first + lane, lexicon.grids_of(grids, lane * size)
+            shape = text.lengths[pair, 0], text.lengths[pair, 1], stride
+            shares = offset(simd.pointer(out.shares), text.cell_starts[pair] - text.cell_starts[0])
+            _agree(shape, own, not text.is_lenient, shares)
+            if len(out.block):
+                for k, grid in enumerate((own.forward, own.reverse)):
+                    _write_plane(shape, grid, out.block[pair, FORWARD + k])

@@ -1,11 +1,10 @@
-"""The twin of `hmm.py`, for one pair, with the backward pass written out.
+"""The twin of `hmm.py`, with the backward pass written out. Each lane of a vector is one pair.
 
-Matrices have a row for each generated token and a column for each state, padded with zeros to
-whole vectors. The column after the last state is the start when jumped from, and the end when
-jumped to.
+All jumps past REACH from one state weigh the same. So a step takes the near states one by one, and
+the far ones on either side as one running sum.
 
-All jumps past REACH from one state weigh the same. So in a long sentence, a vector of states takes
-only its near ones through the matrix, and the far ones on either side as one sum.
+A row has a vector for each state. The start is at position -1, and a pair's end follows its last
+state. Padding adds exact zeros and multiplies by exact ones, so no pair feels the others.
 """
 
 import math
@@ -15,240 +14,253 @@ import numpy as np
 
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import inline
-from tensorgram.compiling.simd import (
-    LANES,
-    Lanes,
-    Pointer,
-    fma,
-    lane_sum,
-    load,
-    offset,
-    store,
-    weighted_rows,
-)
+from tensorgram.compiling.simd import LANES, Lanes, Pointer, fma, load, offset, store, where_below
+from tensorgram.compiling.transposing import transpose
 from tensorgram.evidence.guide.constants import JUMP_UNIT, REACH, START, WIDTHS
 
-_MARGIN = 8  # the near states beyond either end of a vector; at least REACH - 1, and LANES / 2
-_LONG = 3 * LANES  # states, from which that is the quicker way
+_MARGIN = (REACH + 1) * LANES  # the numbers that a step may read beyond either end of a row
+_SQUARE = LANES * LANES  # the numbers that hold a state's jumps: a vector for each width
+_AHEAD = (WIDTHS - 1) * LANES  # where its far jump ahead lies; the far jump back is first
+
+
+class Sentences(NamedTuple):
+    """One side of the pairs, with a vector for each token."""
+
+    lengths: simd.Buffer[np.float32]  # one vector; 0 in a lane without a pair
+    fertility: simd.Buffer[np.float32]
+    null: simd.Buffer[np.float32]
+    jump_class: simd.Buffer[np.int32]
 
 
 class Trellis(NamedTuple):
-    emission: simd.Buffer[np.float32]
+    #: These three have a row for each generated token.
+    emission: simd.Buffer[np.float32]  # the caller puts the word probabilities here
     posterior: simd.Buffer[np.float32]
-    before: simd.Buffer[np.float32]  # the distribution over positions before each token
-    after: simd.Buffer[np.float32]  # each state's backward weight, with its emission
-    shrink: simd.Buffer[np.float32]  # by token
-    backward: simd.Buffer[np.float32]
-    jump: simd.Buffer[np.float32]  # [from, to]
-    jump_back: simd.Buffer[np.float32]  # [to, from]
-    flow: simd.Buffer[np.float32]  # one row of expected jumps
-    #: These have a row for the far jumps back, and one for those ahead.
-    far: simd.Buffer[np.float32]  # by the state jumped from; 1 in a third row
-    far_sums: simd.Buffer[np.float32]  # by vector, of the states before and after its near ones
-    far_flow: simd.Buffer[np.float32]
+    history: simd.Buffer[np.float32]  # `row` before each token, if jumps are counted
+    totals: simd.Buffer[np.float32]  # a vector for each generated token
+    #: These three are single rows, with a margin.
+    row: simd.Buffer[np.float32]  # what the step reads
+    fresh: simd.Buffer[np.float32]  # what it writes
+    late: simd.Buffer[np.float32]  # running sums, from the last state back
+    #: By the state jumped from, with a margin.
+    jump: simd.Buffer[np.float32]
+    flow: simd.Buffer[np.float32]  # the expected jumps, over their weights
 
 
-def trellis_scratch(stride: int) -> Trellis:
-    rows = (stride, stride, stride + 1, stride, 1, 1, stride, stride, 1, 3, 2, 2)
-    return Trellis(*simd.scratches([count * stride for count in rows], np.float32))
+def sentence_scratch(tokens: int) -> Sentences:
+    floats = simd.scratches([LANES, *[(tokens + 1) * LANES] * 2], np.float32)
+    return Sentences(*floats, np.empty(tokens * LANES, np.int32))
 
 
-@inline
-def padded(states: int) -> int:
-    return (states + LANES) // LANES * LANES
-
-
-@inline
-def model_one(states: int, tokens: int, null: Pointer, at: Trellis) -> float:
-    """Set the posteriors, and return the log-likelihood."""
-    width, log_likelihood = padded(states), 0.0
-    for row in range(0, tokens * width, width):
-        lanes = load(at.emission, row)
-        for k in range(LANES, width, LANES):
-            lanes = lanes + load(at.emission, row + k)
-        total = lane_sum(lanes) + null[row // width] * states
-        log_likelihood += math.log(total / states)
-        for k in range(0, width, LANES):
-            store(at.posterior, row + k, load(at.emission, row + k) * (1 / total))
-    return log_likelihood
+def trellis_scratch(n: int, m: int) -> Trellis:
+    grid, row = (n + LANES + 2) * (m + LANES + 2) * LANES, (max(n, m) + 1) * LANES + 2 * _MARGIN
+    return Trellis(*simd.scratches([grid] * 3 + [row] * 4 + [row * LANES] * 2, np.float32))
 
 
 @inline
-def _origin(i: int, states: int, classes: Pointer) -> tuple[int, int]:
-    """The position of a state that is jumped from, and where its class's weights start."""
-    return (i, classes[i] * WIDTHS) if i < states else (-1, START * WIDTHS)
-
-
-@inline
-def _set_jumps(states: int, classes: Pointer, jumps: Pointer, at: Trellis) -> None:
-    width = padded(states)
-    for i in range(states + 1):
-        position, first = _origin(i, states, classes)
-        row, weights = offset(at.jump, i * width), offset(jumps, first)
-        low, high = max(position - REACH + 1, 0), min(position + REACH, states + 1)
-        total = np.float32((low > 0) * weights[0] + (high <= states) * weights[WIDTHS - 1])
-        for k in range(low, high):
-            total += weights[k - position + REACH]
-        far_back = weights[0] / (total * max(low, 1))
-        far_ahead = weights[WIDTHS - 1] / (total * max(states + 1 - high, 1))
-        at.far[i], at.far[width + i], at.far[2 * width + i] = far_back, far_ahead, 1.0
-        for k in range(0, width, LANES):
-            place = simd.lane_numbers(row) + k
-            far = simd.where_below(place, low, far_back, far_ahead)
-            # The table has spare numbers at both ends, so the window may overhang.
-            near = load(weights, min(max(k - position + REACH, -LANES), LANES)) * (1 / total)
-            near = simd.where_below(place, low, far, simd.where_below(place, high, near, far))
-            store(row, k, simd.where_below(place, states + 1, near, 0.0))
-    for k in range(states + 1):
-        store(at.jump_back, (k + 1) * width - LANES, 0.0)
-        for i in range(states + 1):
-            at.jump_back[k * width + i] = at.jump[i * width + k]
-
-
-@inline
-def _near(k: int, count: int) -> tuple[int, int]:
-    """Of `count` states, the first that is near the vector at k, and how many are."""
-    first = max(k - _MARGIN, 0)
-    return first, max(min(k + LANES + _MARGIN, count) - first, 0)
-
-
-@inline
-def _masked_product(values: Pointer, weights: Pointer, first: int, stop: int) -> Lanes:
-    product = load(values, first) * load(weights, first)
-    return simd.where_below(simd.lane_numbers(values) + first, stop, product, 0.0)
-
-
-@inline
-def _sum_far(
-    values: Pointer, early: Pointer, late: Pointer, count: int, width: int, out: Pointer
-) -> None:
-    """For each vector: the values before its near states, weighted by `early`, and those after."""
-    before = after = simd.splat(values, 0.0)
-    for k in range(0, width, LANES):
-        if k:
-            before = before + _masked_product(
-                values, early, max(k - LANES - _MARGIN, 0), k - _MARGIN
-            )
-        out[k] = lane_sum(before)
-    for k in range(width - LANES, -1, -LANES):
-        if k + LANES + _MARGIN < count:
-            after = after + _masked_product(values, late, k + LANES + _MARGIN, count)
-        out[width + k] = lane_sum(after)
-
-
-@inline
-def _arriving(before: Pointer, states: int, k: int, at: Trellis) -> Lanes:
-    width = padded(states)
-    if states < _LONG:
-        return weighted_rows(before, 1, offset(at.jump, k), width, states + 1)
-    first, count = _near(k, states)
-    near = weighted_rows(offset(before, first), 1, offset(at.jump, first * width + k), width, count)
-    near = fma(load(at.jump, states * width + k), before[states], near)
-    return near + (at.far_sums[k] + at.far_sums[width + k])
-
-
-@inline
-def _leaving(row: int, states: int, k: int, at: Trellis) -> Lanes:
-    """In a long sentence, this is wrong for the start, which nothing jumps back to."""
-    width, after = padded(states), offset(at.after, row)
-    if states < _LONG:
-        return weighted_rows(after, 1, offset(at.jump_back, k), width, states + 1)
-    first, count = _near(k, states + 1)
-    near = weighted_rows(
-        offset(after, first), 1, offset(at.jump_back, first * width + k), width, count
+def within_margins(at: Trellis) -> Trellis:
+    """Return the pointers moved on, so that a state's position is its index."""
+    return Trellis(
+        at.emission,
+        at.posterior,
+        offset(at.history, LANES),
+        at.totals,
+        offset(at.row, _MARGIN),
+        offset(at.fresh, _MARGIN),
+        offset(at.late, _MARGIN),
+        offset(at.jump, _MARGIN * LANES),
+        offset(at.flow, _MARGIN * LANES),
     )
-    for side in (k, width + k):
-        far = simd.where_below(simd.lane_numbers(after) + k, states, load(at.far, side), 0.0)
-        far = far * at.far_sums[side]
-        store(at.far_flow, side, fma(far, load(at.before, row + k), load(at.far_flow, side)))
-        near = near + far
-    return simd.where_below(simd.lane_numbers(after) + k, states, near, 0.0)
 
 
 @inline
-def _forward(states: int, tokens: int, null: Pointer, at: Trellis) -> float:
-    width, log_likelihood, likelihood = padded(states), 0.0, 1.0
-    for k in range(0, width, LANES):
-        store(at.before, k, 0.0)
-        store(at.emission, tokens * width + k, 0.0)
-    at.before[states] = at.emission[tokens * width + states] = 1.0
+def row_width(states: int) -> int:
+    """Of the grids, with room for the end and the start."""
+    return (states + 2) * LANES
+
+
+@inline
+def _weigh_emissions(
+    j: int, states: int, given: Sentences, generated: Sentences, row: Pointer
+) -> Lanes:
+    """Turn a row of word probabilities into emissions, and return the weight of staying."""
+    place, length = simd.splat(row, j), load(generated.lengths, 0)
+    real = where_below(place, length, load(given.lengths, 0), 0.0)
+    for i in range(states + 1):
+        weight = load(row, i * LANES) * load(given.fertility, i * LANES)
+        store(row, i * LANES, where_below(simd.splat(row, i), real, weight, 0.0))
+    return where_below(place, length, load(generated.null, j * LANES), 1.0)
+
+
+@inline
+def log_likelihood(lane: int, steps: int, at: Trellis) -> float:
+    found, product = 0.0, 1.0
+    for j in range(steps):
+        product *= at.totals[j * LANES + lane]
+        if not 1e-200 < product < 1e200:  # which spares most logarithms
+            found, product = found + math.log(product), 1.0
+    return found + math.log(product)
+
+
+@inline
+def model_one(
+    states: int, tokens: int, given: Sentences, generated: Sentences, at: Trellis
+) -> None:
+    """Set the posteriors and the totals."""
+    width, chosen = row_width(states), 1.0 / simd.maximum(load(given.lengths, 0), 1.0)
+    for j in range(tokens):
+        emission, total = offset(at.emission, j * width), simd.splat(at.totals, 0.0)
+        stay = _weigh_emissions(j, states, given, generated, emission)
+        for i in range(0, states * LANES, LANES):
+            total = total + load(emission, i)
+        total = fma(total, chosen, stay)
+        store(at.totals, j * LANES, total)
+        for i in range(0, states * LANES, LANES):
+            store(at.posterior, j * width + i, load(emission, i) * (chosen / total))
+    store(at.totals, tokens * LANES, 1.0)
+
+
+@inline
+def _first_weight(i: int, lane: int, given: Sentences) -> int:
+    """Where the jumps of a state's class start. Padding takes those of the start."""
+    return (given.jump_class[i * LANES + lane] if 0 <= i < given.lengths[lane] else START) * WIDTHS
+
+
+@inline
+def _set_jumps(states: int, given: Sentences, jumps: Pointer, at: Trellis) -> None:
+    """The table has spare numbers behind it, so a whole vector may be read."""
+    for place in range(-_MARGIN * LANES, ((states + 1) * LANES + _MARGIN) * LANES, LANES):
+        if not -_SQUARE <= place < states * _SQUARE:
+            store(at.jump, place, 0.0)
+    for i in range(-1, states):
+        own, zero = offset(at.jump, i * _SQUARE), simd.splat(jumps, 0.0)
+        for lane in range(LANES):
+            store(at.flow, lane * LANES, load(jumps, _first_weight(i, lane, given)))
+        transpose(at.flow, LANES, own, LANES, LANES)
+        room = load(given.lengths, 0) - i  # the widest jump, which reaches the end
+        total = load(own, 0) if i >= REACH else zero
+        for width in range(max(1, REACH - i), WIDTHS):
+            total = total + where_below(room, width - REACH, 0.0, load(own, width * LANES))
+        share = where_below(room, 1, 0.0, 1.0 / total)
+        for width in range(0, WIDTHS * LANES, LANES):
+            store(own, width, load(own, width) * share)
+        store(own, 0, load(own, 0) / max(i - REACH + 1, 1))
+        store(own, _AHEAD, load(own, _AHEAD) / simd.maximum(room - (REACH - 1), 1.0))
+
+
+@inline
+def _near_sum(weights: Pointer, step: int, values: Pointer) -> Lanes:
+    """The weighted sum of the values within REACH. Both pointers are at the middle one."""
+    before, after = load(weights, 0) * load(values, 0), simd.splat(values, 0.0)
+    for far in range(1, REACH):
+        before = fma(load(weights, -far * step), load(values, -far * LANES), before)
+        after = fma(load(weights, far * step), load(values, far * LANES), after)
+    return before + after
+
+
+@inline
+def _clear_rows(states: int, at: Trellis) -> None:
+    for place in range(-_MARGIN, (states + 1) * LANES + _MARGIN, LANES):
+        for row in (at.row, at.fresh, at.late):
+            store(row, place, 0.0)
+
+
+@inline
+def _forward(
+    states: int, tokens: int, given: Sentences, generated: Sentences, counts: bool, at: Trellis
+) -> None:
+    """The last step generates the end of every pair."""
+    width, zero = row_width(states), simd.splat(at.row, 0.0)
+    _clear_rows(states, at)
+    store(at.fresh, -LANES, 1.0)
+    shrink = zero + 1.0
     for j in range(tokens + 1):
-        row, stay = j * width, null[j] if j < tokens else np.float32(0.0)
-        lanes = simd.splat(at.before, 0.0)
-        before = offset(at.before, row)
-        if states >= _LONG:
-            _sum_far(before, offset(at.far, width), at.far, states, width, at.far_sums)
-        for k in range(0, width, LANES):
-            arriving = _arriving(before, states, k, at) * load(at.emission, row + k)
-            store(at.posterior, row + k, arriving)
-            arriving = fma(load(at.before, row + k), stay, arriving)
-            store(at.before, row + width + k, arriving)
-            lanes = lanes + arriving
-        total = lane_sum(lanes)
-        at.shrink[j] = 1 / total
-        likelihood *= total
-        if not 1e-200 < likelihood < 1e200:  # which spares most logarithms
-            log_likelihood, likelihood = log_likelihood + math.log(likelihood), 1.0
-        for k in range(row + width, row + 2 * width, LANES):
-            store(at.before, k, load(at.before, k) * at.shrink[j])
-    return log_likelihood + math.log(likelihood)
+        emission, late = offset(at.emission, j * width), zero
+        for i in range((states - 1) * LANES, -2 * LANES, -LANES):
+            before = load(at.fresh, i) * shrink
+            late = fma(before, load(at.jump, i * LANES), late)
+            store(at.row, i, before)
+            store(at.late, i, late)
+            if counts:
+                store(at.history, j * width + i, before)
+        stay = _weigh_emissions(j, states, given, generated, emission)
+        if j == tokens:
+            stay = zero
+            for lane in range(LANES):
+                emission[int(given.lengths[lane]) * LANES + lane] = 1.0
+        early, total = zero, load(at.row, -LANES) * stay
+        store(at.fresh, -LANES, total)
+        for i in range(0, (states + (j == tokens)) * LANES, LANES):
+            far = i - REACH * LANES
+            early = fma(load(at.row, far), load(at.jump, far * LANES + _AHEAD), early)
+            weights = offset(at.jump, (i + REACH) * LANES)
+            arriving = _near_sum(weights, _SQUARE - LANES, offset(at.row, i))
+            arriving = (arriving + (early + load(at.late, i + REACH * LANES))) * load(emission, i)
+            store(at.posterior, j * width + i, arriving)
+            arriving = fma(load(at.row, i), stay, arriving)
+            store(at.fresh, i, arriving)
+            total = total + arriving
+        if j < tokens:
+            total = where_below(zero + j, load(generated.lengths, 0), total, 1.0)
+        store(at.totals, j * LANES, total)
+        shrink = 1.0 / total
 
 
 @inline
-def _backward(states: int, tokens: int, null: Pointer, at: Trellis) -> None:
-    width = padded(states)
-    for k in range(0, width, LANES):
-        store(at.backward, k, 1.0)
-        store(at.far_flow, k, 0.0)
-        store(at.far_flow, width + k, 0.0)
+def _backward(states: int, tokens: int, generated: Sentences, counts: bool, at: Trellis) -> None:
+    width, zero = row_width(states), simd.splat(at.row, 0.0)
+    _clear_rows(states, at)
+    for i in range(0, (states + 1) * LANES, LANES):
+        store(at.fresh, i, 1.0)
+    for place in range(-_SQUARE, states * _SQUARE * counts, LANES):
+        store(at.flow, place, 0.0)
     for j in range(tokens, -1, -1):
-        row, stay = j * width, null[j] if j < tokens else np.float32(0.0)
-        for k in range(0, width, LANES):
-            backward = load(at.backward, k) * at.shrink[j]
-            store(at.posterior, row + k, load(at.posterior, row + k) * backward)
-            store(at.after, row + k, load(at.emission, row + k) * backward)
-            store(at.backward, k, backward * stay)
-        if states >= _LONG:
-            ones = offset(at.far, 2 * width)
-            _sum_far(offset(at.after, row), ones, ones, states + 1, width, at.far_sums)
-        for k in range(0, width, LANES):
-            store(at.backward, k, load(at.backward, k) + _leaving(row, states, k, at))
+        shrink, late, early = 1.0 / load(at.totals, j * LANES), zero, zero
+        stay = load(generated.null, j * LANES)
+        stay = where_below(zero + j, load(generated.lengths, 0), stay, j < tokens)
+        for i in range(states * LANES, -LANES, -LANES):
+            backward = load(at.fresh, i) * shrink
+            store(at.posterior, j * width + i, load(at.posterior, j * width + i) * backward)
+            store(at.fresh, i, backward * stay)
+            after = load(at.emission, j * width + i) * backward
+            late = late + after
+            store(at.row, i, after)
+            store(at.late, i, late)
+        for i in range(-LANES, states * LANES, LANES):
+            jumps = offset(at.jump, i * LANES)
+            early, late = early + load(at.row, i - REACH * LANES), load(at.late, i + REACH * LANES)
+            far = fma(early, load(jumps, 0), fma(late, load(jumps, _AHEAD), load(at.fresh, i)))
+            near = _near_sum(offset(jumps, REACH * LANES), LANES, offset(at.row, i))
+            store(at.fresh, i, near + far)
+            if counts:
+                before, flow = load(at.history, j * width + i), offset(at.flow, i * LANES)
+                store(flow, 0, fma(before, early, load(flow, 0)))
+                store(flow, _AHEAD, fma(before, late, load(flow, _AHEAD)))
+                for k in range(LANES, _AHEAD, LANES):
+                    store(flow, k, fma(before, load(at.row, i + k - REACH * LANES), load(flow, k)))
 
 
 @inline
 def jump_model(
-    states: int, tokens: int, null: Pointer, classes: Pointer, jumps: Pointer, at: Trellis
-) -> float:
-    """Set the posteriors, and return the log-likelihood."""
-    _set_jumps(states, classes, jumps, at)
-    log_likelihood = _forward(states, tokens, null, at)
-    _backward(states, tokens, null, at)
-    return log_likelihood
+    states: int,
+    tokens: int,
+    given: Sentences,
+    generated: Sentences,
+    jumps: Pointer,
+    counts: bool,
+    at: Trellis,
+) -> None:
+    """Set the posteriors and the totals, and with `counts` also what `count_jumps` reads."""
+    _set_jumps(states, given, jumps, at)
+    _forward(states, tokens, given, generated, counts, at)
+    _backward(states, tokens, generated, counts, at)
 
 
 @inline
-def count_jumps(states: int, tokens: int, classes: Pointer, counts: Pointer, at: Trellis) -> None:
-    width = padded(states)
-    for i in range(states + 1):
-        position, first = _origin(i, states, classes)
-        low, high = max(position - REACH + 1, 0), min(position + REACH, states + 1)
-        is_banded = states >= _LONG and i < states
-        start, count = _near(i // LANES * LANES, states + 1) if is_banded else (0, states + 1)
-        far_back = far_ahead = simd.splat(at.flow, 0.0)
-        for k in range(start, start + count, LANES):
-            flow = weighted_rows(
-                offset(at.before, i), width, offset(at.after, k), width, tokens + 1
-            )
-            place = simd.lane_numbers(at.flow) + k
-            flow = flow * load(at.jump, i * width + k) * JUMP_UNIT
-            flow = simd.where_below(place, start + count, flow, 0.0)
-            store(at.flow, k, flow)
-            far_back = far_back + simd.where_below(place, low, flow, 0.0)
-            far_ahead = far_ahead + simd.where_below(place, high, 0.0, flow)
-        counts[first] += np.int64(lane_sum(far_back))
-        counts[first + WIDTHS - 1] += np.int64(lane_sum(far_ahead))
-        if is_banded:
-            counts[first] += np.int64(at.far_flow[i] * JUMP_UNIT)
-            counts[first + WIDTHS - 1] += np.int64(at.far_flow[width + i] * JUMP_UNIT)
-        for k in range(low, high):
-            counts[first + k - position + REACH] += np.int64(at.flow[k])
+def count_jumps(pairs: int, given: Sentences, counts: Pointer, at: Trellis) -> None:
+    for lane in range(pairs):
+        for i in range(-1, int(given.lengths[lane])):
+            own = offset(counts, _first_weight(i, lane, given))
+            for width in range(WIDTHS):
+                place = i * _SQUARE + width * LANES + lane
+                own[width] += np.int64(at.flow[place] * at.jump[place] * JUMP_UNIT)

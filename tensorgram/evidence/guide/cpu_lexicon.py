@@ -10,7 +10,8 @@ import numpy as np
 
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import inline
-from tensorgram.compiling.simd import LANES, Pointer, load, maximum, offset, store
+from tensorgram.compiling.simd import LANES, Pointer, fma, load, maximum, offset, store
+from tensorgram.compiling.transposing import gather_columns
 from tensorgram.evidence.guide.constants import (
     COLUMNS,
     LEVELS,
@@ -21,7 +22,7 @@ from tensorgram.evidence.guide.constants import (
 )
 from tensorgram.evidence.guide.words import Words
 
-_AHEAD = 64  # cells between asking for an entry and using it
+_AHEAD = 128  # cells between asking for an entry and using it
 
 
 class Tokens(NamedTuple):
@@ -39,10 +40,11 @@ class Tokens(NamedTuple):
 
 class Grids(NamedTuple):
     own: simd.Buffer[np.float32]  # [levels, n, m]: by class, in the rows of first twins
-    entries: simd.Buffer[np.float32]  # [n, m, columns]: the cells' rows of the table
+    cells: simd.Buffer[np.int32]  # [n, m]: their rows of the table
+    similarity: simd.Buffer[np.float32]
+    #: These two have a grid for each of LANES pairs.
     forward: simd.Buffer[np.float32]  # p(target | source)
     reverse: simd.Buffer[np.float32]
-    similarity: simd.Buffer[np.float32]
 
 
 def token_scratch(stride: int) -> Tokens:
@@ -52,8 +54,22 @@ def token_scratch(stride: int) -> Tokens:
 
 
 def grid_scratch(n: int, stride: int) -> Grids:
-    own, entries = (np.zeros(n * stride * k + 4 * LANES, np.float32) for k in (LEVELS, COLUMNS))
-    return Grids(own, entries, *simd.scratches([n * stride] * 3, np.float32))
+    size = n * stride + LANES
+    own, cells = np.zeros(LEVELS * size, np.float32), np.zeros(size + _AHEAD, np.int32)
+    return Grids(own, cells, *simd.scratches([size, LANES * size, LANES * size], np.float32))
+
+
+@inline
+def grid_size(n: int, stride: int) -> int:
+    """An odd number of cache lines, or the pairs' grids would compete for the same few."""
+    return n * stride | LANES
+
+
+@inline
+def grids_of(at: Grids, first: int) -> Grids:
+    """Return those of the pair whose word probabilities start at `first`."""
+    forward, reverse = offset(at.forward, first), offset(at.reverse, first)
+    return Grids(at.own, at.cells, at.similarity, forward, reverse)
 
 
 @inline
@@ -64,6 +80,8 @@ def prefetch_words(words: Words, ids: Pointer, length: int, features: int) -> No
         simd.prefetch(words.share, ids[i] * LEVELS)
         simd.prefetch(words.classes, ids[i] * LEVELS)
         simd.prefetch(words.features, ids[i] * features)
+        simd.prefetch(words.frequency, ids[i])
+        simd.prefetch(words.jump_class, ids[i])
 
 
 @inline
@@ -146,14 +164,15 @@ def weigh_tokens(
 
 
 @inline
-def gather_entries(table: Pointer, cells: Pointer, count: int, readable: int, at: Grids) -> None:
-    for cell in range(count):
-        simd.prefetch(table, cells[min(cell + _AHEAD, readable - 1)] * COLUMNS)
-        simd.copy_quad(offset(at.entries, cell * COLUMNS), offset(table, cells[cell] * COLUMNS))
+def copy_cells(cells: Pointer, count: int, readable: int, at: Grids) -> None:
+    """Copy a pair's entry numbers and some that follow, to where more may be read behind them."""
+    for cell in range(min(count + _AHEAD + LANES, readable)):
+        at.cells[cell] = cells[cell]
 
 
 @inline
 def fill_grids(
+    table: Pointer,
     shape: tuple[int, int, int],
     source: Tokens,
     target: Tokens,
@@ -164,19 +183,26 @@ def fill_grids(
     n, m, stride = shape
     for i in range(n):
         for j in range(0, m, LANES):
-            entries = simd.load_quads(at.entries, (i * m + j) * COLUMNS)
+            cells = offset(at.cells, i * m + j)
+            for coming in range(_AHEAD, _AHEAD + LANES):
+                simd.prefetch(table, cells[coming] * COLUMNS)
+            entries = gather_columns(table, cells)
             similarity = entries[SIMILARITY]
             base = similarity * similarity * similarity * constants.similarity_weight
             forward, reverse = base + 1 / distinct[1], base + 1 / distinct[0]
+            forward_below = reverse_below = simd.splat(at.forward, 1.0)  # divided by only once
             for level in range(LEVELS):
                 strength, place = constants.strengths[level], level * stride
                 own_count = load(at.own, (level * n + source.twin[place + i]) * m + j)
                 count = maximum(entries[level] - own_count, 0.0)
-                forward = load(target.share, place + j) * count + forward * strength
-                forward = forward / (maximum(source.linked[place + i] - own_count, 0.0) + strength)
-                reverse = count * source.share[place + i] + reverse * strength
-                total = maximum(load(target.linked, place + j) - own_count, 0.0)
-                reverse = reverse / (total + strength)
-            store(at.forward, i * stride + j, forward + constants.floor)
-            store(at.reverse, i * stride + j, reverse + constants.floor)
+                forward = fma(
+                    load(target.share, place + j) * count, forward_below, forward * strength
+                )
+                reverse = fma(count * source.share[place + i], reverse_below, reverse * strength)
+                links = maximum(source.linked[place + i] - own_count, 0.0)
+                forward_below = forward_below * (links + strength)
+                links = maximum(load(target.linked, place + j) - own_count, 0.0)
+                reverse_below = reverse_below * (links + strength)
+            store(at.forward, i * stride + j, forward / forward_below + constants.floor)
+            store(at.reverse, i * stride + j, reverse / reverse_below + constants.floor)
             store(at.similarity, i * stride + j, similarity)
