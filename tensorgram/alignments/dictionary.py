@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tensorgram.alignments.block import AlignedBlock
 from tensorgram.alignments.lines import Pieces
 from tensorgram.alignments.tables import spreadsheet_cell
-from tensorgram.corpus.cooccurrence import entry_keys, entry_words, look_up
+from tensorgram.corpus.cooccurrence import entry_keys, entry_words
 from tensorgram.corpus.corpus import Corpus
 
 #: Source word, target word, number of links, p(target|source), p(source|target).
@@ -67,9 +67,8 @@ class LinkTally:
     def _merge(self) -> None:
         waiting, self._waiting = np.concatenate([self._keys[:0], *self._waiting]), []
         keys, counts = np.unique(waiting, return_counts=True)
-        places = look_up(self._keys, keys)
-        is_new = places < 0
+        places = np.searchsorted(self._keys, keys)
+        is_new = np.append(self._keys, -1)[places] != keys
         self._counts[places[~is_new]] += counts[~is_new]
-        gaps = np.searchsorted(self._keys, keys[is_new])
-        self._keys = np.insert(self._keys, gaps, keys[is_new])
-        self._counts = np.insert(self._counts, gaps, counts[is_new])
+        self._keys = np.insert(self._keys, places[is_new], keys[is_new])
+        self._counts = np.insert(self._counts, places[is_new], counts[is_new])

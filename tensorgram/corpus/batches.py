@@ -6,7 +6,7 @@ hold its pairs in the shard's order, each row by row, with no padding.
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,12 +69,26 @@ class Shard:
     def cell_count(self) -> int:
         return int(self.own.cell_starts[-1])
 
+    def only(self, chosen: NDArray[np.bool_] | None) -> "Shard":
+        """Return the shard without those of its own pairs that the corpus's flags leave out."""
+        if chosen is None:
+            return self
+        rows = chosen[self.own.pairs]
+        return replace(
+            self, own=_packed(self.own.corpus, self.own.pairs[rows], self.own.lengths[rows])
+        )
+
     def batches(self, fits: Fits) -> Iterator[Batch]:
         start = 0
         while start < len(self.own):
             stop = start + _rows_that_fit(self.own.lengths[start:], fits)
             yield self.own[start:stop]
             start = stop
+
+
+def _packed(corpus: Corpus, pairs: NDArray[np.int64], lengths: NDArray[np.int64]) -> Batch:
+    cell_starts = np.concatenate([[0], np.cumsum(lengths[:, 0] * lengths[:, 1])])
+    return Batch(corpus, pairs, lengths, cell_starts)
 
 
 def _rows_that_fit(lengths: NDArray[np.int64], fits: Fits) -> int:
@@ -105,9 +119,6 @@ def shards(
         keys = [key.astype(np.uint16) for key in (m, n, np.maximum(n, m))]
         order = np.lexsort(keys)[process::processes]
         lengths = np.stack([n[order], m[order]], axis=1)
-        cell_starts = np.concatenate([[0], np.cumsum(lengths[:, 0] * lengths[:, 1])])
-        yield Shard(
-            number, first, first + count, Batch(corpus, first + order, lengths, cell_starts)
-        )
+        yield Shard(number, first, first + count, _packed(corpus, first + order, lengths))
         corpus.release()
         first, number = first + count, number + 1

@@ -179,7 +179,8 @@ def _group_by_word(
 
 @inline
 def _prefetch_row(at: Occurrences, row: int, cells: simd.Pointer) -> None:
-    for place in (0, at.rows[3 * row + 2] - 1):
+    length = at.rows[3 * row + 2]
+    for place in (0, length // 3, 2 * length // 3, length - 1):
         simd.prefetch(cells, at.rows[3 * row] + place)
         simd.prefetch(at.target, at.rows[3 * row + 1] + place)
 

@@ -15,6 +15,7 @@ from tensorgram.corpus.spool import pieces, release
 from tensorgram.identity import checksum
 
 Sentence = str | Sequence[str]  # text, or its tokens
+_SENTENCES_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,19 @@ class Side:
         ids = self.tokens[self.offsets[pair] : self.offsets[pair + 1]]
         return [self.words[word] for word in ids.tolist()]
 
-    def frequencies(self, start: int = 0, stop: int = -1) -> NDArray[np.int64]:
-        """In the sentences start..stop."""
+    def frequencies(
+        self, start: int = 0, stop: int | None = None, only: NDArray[np.bool_] | None = None
+    ) -> NDArray[np.int64]:
+        """Count each word in the sentences start..stop, or in those of them that `only` flags."""
         counts = np.zeros(len(self.words), np.int64)
-        for piece in pieces(self.tokens[self.offsets[start] : self.offsets[stop]]):
-            counts += np.bincount(piece, minlength=len(counts))
+        stop = len(self.offsets) - 1 if stop is None else stop
+        for first in range(start, stop, _SENTENCES_AT_ONCE):
+            last = min(first + _SENTENCES_AT_ONCE, stop)
+            tokens = np.asarray(self.tokens[self.offsets[first] : self.offsets[last]])
+            if only is not None:
+                tokens = tokens[only[first:last].repeat(self.lengths(first, last))]
+            counts += np.bincount(tokens, minlength=len(counts))
+            release(self.tokens, self.offsets)
         return counts
 
     def lengths(self, start: int = 0, stop: int | None = None) -> NDArray[np.int64]:

@@ -4,6 +4,7 @@ every alignment, and each other's results at awkward sizes."""
 import random
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -195,9 +196,10 @@ def test_posteriors_likelihoods_and_jump_counts_equal_enumeration(name, backend)
         np.testing.assert_allclose(case.of_row(case.found.shares, row), agreed, atol=0.51 / UNIT)
 
 
-# Around the width of a vector and of two, around the widest jump, lopsided, and long.
+# Around the width of a vector and of two, around the widest jump, lopsided, and long. They are
+# more pairs than a vector has lanes.
 AWKWARD = [(1, 1), (1, 40), (40, 1), (7, 8), (15, 16), (16, 15), (17, 31), (32, 33), (130, 97)]
-AWKWARD += [(47, 48), (55, 56), (63, 64), (72, 2)]  # where far jumps begin to be summed
+AWKWARD += [(47, 48), (55, 56), (72, 2), (6, 6), (13, 14), (14, 3), (5, 12), (3, 3), (2, 9)]
 RETUNED = GuideConstants(
     (2, 4), 2, 5, 3, 0.3, 0.2, (5.0, 3.0, 1.0), 0.2, 1.0, 4.0, 0.8, 0.1, 1e-7, 2, 3, 10.0, 2.0
 )
@@ -225,6 +227,18 @@ def test_the_twin_equals_the_definition_at_awkward_sizes(name, leaves_out, const
         assert_close(twin.evidence.planes, defined.evidence.planes, rtol=1e-3, atol=1e-5)
         assert_close(twin.evidence.source, defined.evidence.source)
         assert_close(twin.evidence.target, defined.evidence.target)
+
+
+@pytest.mark.parametrize("name", [MODEL_ONE, HMM])
+def test_no_digit_of_a_pair_depends_on_the_pairs_in_the_other_lanes(name):
+    estimator, shard = trained(random_pairs(AWKWARD), "numba")
+    run = partial(estimator.guide(shard, name).run, counts_jumps=True, evidence=True)
+    together, alone = run(shard.own), [run(shard.own[k : k + 1]) for k in range(len(AWKWARD))]
+    assert together.log_likelihoods.tolist() == [float(each.log_likelihoods) for each in alone]
+    for row, each in enumerate(alone):
+        assert_close(together.evidence.pair(row).planes, each.evidence.planes, rtol=0, atol=0)
+    if name == HMM:
+        assert torch.equal(together.jump_counts, sum(each.jump_counts for each in alone))
 
 
 def test_both_count_the_same_shares_alike():

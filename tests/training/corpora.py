@@ -9,7 +9,7 @@ from tensorgram.aligning.context import Context
 from tensorgram.aligning.run import Run
 from tensorgram.alignments.accuracy import score_links
 from tensorgram.alignments.formats import MarkedLinks
-from tensorgram.corpus import batches
+from tensorgram.corpus import batches, thinning
 from tensorgram.corpus.demo import generate
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.estimators.guided import training
@@ -25,9 +25,10 @@ def demo_corpus(count, seed=0):
 
 
 @contextmanager
-def as_if_large(shard_cells=8000):
-    """Any corpus starts on a sample, and has several shards."""
+def as_if_large(shard_cells=8000, thinned=False):
+    """Any corpus starts on a sample, and has several shards. Some of its pairs may be left out."""
     with (
+        patch.multiple(thinning, ENOUGH_PAIRS=30 if thinned else 10_000, ENOUGH_TOKENS=3),
         patch.multiple(training, SMALL=0, _SAMPLE_PAIRS=(40, 40)),
         patch.object(batches, "SHARD_CELLS", shard_cells),
     ):

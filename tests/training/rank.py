@@ -32,7 +32,7 @@ FATAL_PASS, KILLED = 5, 9
 
 def run(grammar, estimator, pairs, **options):
     settings = Settings(grammar, estimator, iterations=2, device="cpu", threads=1)
-    with as_if_large() if pairs > 500 else nullcontext():
+    with as_if_large(thinned=True) if pairs > 500 else nullcontext():
         trained = train(demo_corpus(pairs), settings, **options)
         inspected = [str(found.tree) for found in trained.decoder.inspect([0, pairs // 2])]
         return outcome(trained) | {"trees": inspected}

@@ -11,7 +11,10 @@ from tensorgram import Aligner, TensorgramError
 from tensorgram.charts.ltg.cpu_sparse import best_parses
 from tensorgram.charts.rules import NO_RULE, Search
 from tensorgram.corpus import batches
+from tensorgram.corpus.sentences import corpus_from_sentences
+from tensorgram.corpus.thinning import informative_pairs
 from tensorgram.estimators.guided import indexes, linker
+from tensorgram.estimators.guided.training import Estimator
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.training.loop import train
@@ -46,8 +49,46 @@ def test_indexes_that_are_made_anew_change_nothing(monkeypatch):
     assert outcome(train(CORPUS, SETTINGS)) == expected
 
 
-def test_threads_files_and_resuming_change_nothing(tmp_path):
+def test_thinning_keeps_every_pair_of_a_rare_word_and_a_share_of_the_rest():
+    source = [["common", f"rare{k // 200}" if k % 100 == 0 else "usual"] for k in range(3000)]
+    corpus = corpus_from_sentences(source, [["word"]] * 3000)
+    with as_if_large(thinned=True):
+        chosen, swapped = map(
+            informative_pairs, (corpus, replace(corpus, source=corpus.target, target=corpus.source))
+        )
+    assert chosen[::100].all() and (chosen == swapped).all()
+    assert all(7 <= third.sum() - 10 <= 13 for third in chosen.reshape(3, -1))
+    assert informative_pairs(corpus) is None
+
+
+def test_a_thinned_corpus_gives_a_model_of_its_chosen_pairs_and_nearly_the_same_links():
     with as_if_large():
+        whole = demo_aer(Aligner.train(*demo(1000)).training_alignments())
+    with as_if_large(thinned=True):
+        assert demo_aer(Aligner.train(*demo(1000)).training_alignments()) < whole + 0.02
+        tables, chosen = train(CORPUS, SETTINGS).model.tables, informative_pairs(CORPUS)
+    tokens = CORPUS.source.lengths()[chosen].sum()
+    assert chosen.mean() < 0.5 and tables["source_frequency"].sum() == tokens
+    assert 0.6 * tokens < tables["pair"].sum() < 1.1 * tokens
+
+
+def test_a_run_that_began_without_thinning_ends_without_it(tmp_path, monkeypatch):
+    state = Estimator.state
+    with as_if_large(), monkeypatch.context() as earlier:
+        earlier.setattr(
+            Estimator,
+            "state",
+            lambda self: {k: v for k, v in state(self).items() if k != "thinned"},
+        )
+        expected = outcome(train(CORPUS, SETTINGS, checkpoint=tmp_path))
+    with as_if_large(thinned=True):
+        assert outcome(train(CORPUS, SETTINGS, checkpoint=tmp_path)) == expected
+        assert outcome(train(CORPUS, SETTINGS))["scores"] != expected["scores"]
+
+
+@pytest.mark.parametrize("thinned", [False, True])
+def test_threads_files_and_resuming_change_nothing(tmp_path, thinned):
+    with as_if_large(thinned=thinned):
         expected, notes = outcome(train(CORPUS, replace(SETTINGS, threads=1))), Notes()
         for _ in range(2):
             files = {"scratch": tmp_path / "scratch", "checkpoint": tmp_path / "checkpoint"}
@@ -59,7 +100,7 @@ def test_threads_files_and_resuming_change_nothing(tmp_path):
 
 def test_the_definition_agrees_with_the_kernels():
     corpus, settings = demo_corpus(60), replace(SETTINGS, b=2)
-    with as_if_large(3000):
+    with as_if_large(3000, thinned=True):
         found = [outcome(train(corpus, replace(settings, backend=b))) for b in ("torch", "numba")]
     check_close(*found)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tensorgram.compiling.jit import ahead_of_time
 from tensorgram.corpus import cooccurrence
@@ -34,21 +35,22 @@ class Indexes:
             return self._on_device(*(store[shard] for store in self._stores))
         return self._on_device(*self._made(shard))
 
-    def __iter__(self) -> Iterator[tuple[Shard, Index]]:
-        """The next one is made while the caller works."""
-        for shard, arrays in ahead_of_time(map(self._whole, self._work.batcher.shards())):
+    def in_turn(self, chosen: NDArray[np.bool_] | None) -> Iterator[tuple[Shard, Index]]:
+        """Yield each shard with the index of its chosen pairs, and make the next meanwhile."""
+        shards = self._work.batcher.shards()
+        for shard, arrays in ahead_of_time((s, self._whole(s.only(chosen))) for s in shards):
             yield shard, self._on_device(*arrays)
 
-    def _whole(self, shard: Shard) -> tuple[Shard, list[np.ndarray]]:
+    def _whole(self, shard: Shard) -> list[np.ndarray]:
         if shard.number < self._kept:
-            return shard, [store[shard] for store in self._stores]
+            return [store[shard] for store in self._stores]
         arrays = self._made(shard)
         fits = self._kept_cells + shard.cell_count <= _KEPT_CELLS
         if shard.number == self._kept and fits and not self._work.batcher.small_shards:
             for store, array in zip(self._stores, arrays, strict=True):
                 store.append(array)
             self._kept, self._kept_cells = self._kept + 1, self._kept_cells + shard.cell_count
-        return shard, arrays
+        return arrays
 
     def _made(self, shard: Shard) -> list[np.ndarray]:
         keys, cells = cooccurrence.shard_entries(shard, self._work.kernels.needs_cells)

@@ -27,9 +27,16 @@ _BYTES_AN_ENTRY = 80
 
 
 class Lexicon:
-    def __init__(self, work: Workspace, constants: GuideConstants, progress: Progress) -> None:
+    def __init__(
+        self,
+        work: Workspace,
+        constants: GuideConstants,
+        progress: Progress,
+        chosen: NDArray[np.bool_] | None,
+    ) -> None:
+        """`chosen` flags the pairs of the corpus that are learned from, unless all are."""
         self._work, self._constants, self._progress = work, constants, progress
-        self._text = of_text(work.corpus)
+        self._text = of_text(work.corpus, chosen)
         #: The words of the corpus come first, and then those that only the prior has.
         self.known = known = combined([self._text, work.prior]) if work.prior else self._text
         self.is_pruned = False

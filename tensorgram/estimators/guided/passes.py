@@ -6,7 +6,10 @@ A pass reads each cell's share of a link from the pass before, and writes the ne
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import torch
+from jaxtyping import Bool, UInt8
+from numpy.typing import NDArray
 from torch import Tensor
 
 from tensorgram.corpus.batches import Batch, Shard
@@ -36,19 +39,41 @@ class Passes:
         lexicon: Lexicon,
         recipe: Recipe,
         frequencies: Frequencies | None = None,
+        chosen: NDArray[np.bool_] | None = None,
     ) -> None:
-        """`frequencies` are those of a sample."""
+        """`frequencies` are those of a sample. A pass reads only the `chosen` pairs, if given."""
         self._work, self._lexicon, self._linking = work, lexicon, recipe.linking.to(work.device)
-        self._frequencies = frequencies
+        self._frequencies, self._chosen = frequencies, chosen
         self._indexes = Indexes(work, lexicon.letters, recipe.guide)
         self.shares: Shares | None = None
         self.done = 0
 
-    def guide(self, shard: Shard, name: str = HMM, index: Index | None = None) -> Guide:
+    def guide(self, shard: Shard, name: str = HMM, chosen: Index | None = None) -> Guide:
+        """For all of the shard's pairs, or with the index of the `chosen` ones, for those."""
         own = None if self.shares is None else self.shares[shard]
+        if chosen and own is not None and self._chosen is not None:
+            own = own[self._chosen_cells(shard)]
         return self._lexicon.guide(
-            index or self._indexes[shard], own, name != MODEL_ONE, name in (MODEL_ONE, LENIENT)
+            chosen or self._indexes[shard], own, name != MODEL_ONE, name in (MODEL_ONE, LENIENT)
         )
+
+    def _chosen_cells(self, shard: Shard) -> Bool[Tensor, "cells"]:
+        assert self._chosen is not None
+        return self._work.on_device(
+            self._chosen[shard.own.pairs].repeat(np.diff(shard.own.cell_starts))
+        )
+
+    def _of_all_pairs(
+        self, shares: UInt8[Tensor, "chosen"], shard: Shard
+    ) -> UInt8[Tensor, "cells"]:
+        """Return the chosen pairs' shares with zeros for the others, which added nothing."""
+        if self._chosen is None:
+            return shares
+        cells, every = self._chosen_cells(shard), shares.new_zeros(shard.cell_count)
+        if not every.is_cpu:
+            return every.masked_scatter_(cells, shares)
+        every.numpy()[cells.numpy()] = shares.numpy()  # many times as quick
+        return every
 
     def start(self) -> None:
         self.recount(self._lexicon.entries.uniform_shares)
@@ -77,18 +102,19 @@ class Passes:
             )
             jump_pairs.append(shard.stop - shard.first if counts_jumps else 0)
             step = partial(self._step, name, self.guide(shard, name, index), counts_jumps)
-            for _, guidance in work.batcher.each_batch(step, shard, advance):
+            read = shard.only(self._chosen)
+            for _, guidance in work.batcher.each_batch(step, read, advance):
                 found.append(guidance.shares)
                 log_likelihood.add_(guidance.log_likelihoods.sum())
                 if guidance.jump_counts is not None:
                     jumps.add_(guidance.jump_counts)
-            shares.append(own := torch.cat(found))
-            return lexicon.entries.count(index, shard, own)
+            shares.append(self._of_all_pairs(own := torch.cat(found), shard))
+            return lexicon.entries.count(index, read, own)
 
         def learn(counts: Counts, pairs: range) -> None:
             assert sampled is not None
             for seen, side in zip(sampled, (work.corpus.source, work.corpus.target), strict=True):
-                seen[: len(side.words)] += side.frequencies(pairs.start, pairs.stop)
+                seen[: len(side.words)] += side.frequencies(pairs.start, pairs.stop, self._chosen)
             # Both hold the prior, which thus counts twice for now.
             frequencies = [seen + more for seen, more in zip(sampled, of_prior, strict=True)]
             lexicon.use(lexicon.entries.merged(of_sample, counts), frequencies)
@@ -113,7 +139,7 @@ class Passes:
     ) -> Counts:
         """Summing ever more seldom keeps its cost in proportion to the text."""
         total, own, done, learned, work = self._lexicon.prior, [], 0, 0, self._work
-        for shard, index in self._indexes:
+        for shard, index in self._indexes.in_turn(self._chosen):
             own.append(count(shard, index))
             is_last = shard.stop == len(work.corpus)
             if is_last or shard.stop >= _GROWTH * done or len(own) == _MOST_WAITING:

@@ -67,10 +67,10 @@ def of_glossary(terms: Corpus, around: Prior) -> Prior:
     return Prior(words, (frequencies[0], frequencies[1]), keys, np.array(list(entries.values())))
 
 
-def of_text(corpus: Corpus) -> Prior:
-    """Its words, and no links."""
+def of_text(corpus: Corpus, only: NDArray[np.bool_] | None = None) -> Prior:
+    """Its words, and no links. With `only`, the words are counted in the pairs that it flags."""
     words, nothing = (corpus.source.words, corpus.target.words), np.empty(0, np.int64)
-    frequencies = corpus.source.frequencies(), corpus.target.frequencies()
+    frequencies = corpus.source.frequencies(only=only), corpus.target.frequencies(only=only)
     return Prior(words, frequencies, nothing, nothing.astype(np.float64))
 
 

@@ -1,16 +1,18 @@
 """Train the guide, then the grammar on top of it.
 
-A large corpus settles in few passes. It starts from a sample, and the grammar's one pass is the
-one that writes the links.
+A large corpus settles in few passes. It starts from a sample, learns from its informative pairs,
+and the grammar's one pass is the one that writes the links.
 """
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tensorgram.corpus.batches import Shard
 from tensorgram.corpus.joining import sample
+from tensorgram.corpus.thinning import informative_pairs
 from tensorgram.estimators.batcher import Advance
 from tensorgram.estimators.guided.encoding import open_encoding
 from tensorgram.estimators.guided.lexicon import Frequencies, Lexicon
@@ -36,7 +38,7 @@ _SMALL_PASSES = [MODEL_ONE] * 3 + [HMM] * 5
 _FORMAT_2_PASSES = [MODEL_ONE] * 2 + [HMM] * 2  # of a large corpus, in such a checkpoint
 _SAMPLE_PASSES = [MODEL_ONE, MODEL_ONE, HMM, GRAMMAR]
 _SEARCH_KEYS = ("grammar", "b", "ranking")
-_SAMPLE_PAIRS, _SAMPLE_SHARE = (6_000, 30_000), 1 / 20
+_SAMPLE_PAIRS, _SAMPLE_SHARE = (6_000, 12_000), 1 / 20
 
 
 def _affordable(recipe: Recipe, pairs: int) -> Recipe:
@@ -53,20 +55,24 @@ class Estimator:
     def __init__(
         self, work: Workspace, settings: Settings, progress: Progress, recipe: Recipe | None = None
     ) -> None:
-        self._work, self._settings = work, settings
+        self._work, self._settings, self._progress = work, settings, progress
         self.recipe = recipe or _affordable(shipped_recipe(), len(work.corpus))
         self.reader: Reader | None = None
         self._hurries = False
         if encoding := open_encoding(settings, self.recipe.encoder, progress):
             self.recipe = replace(self.recipe, encoder=encoding.recipe)
-            is_large = work.batcher.small_shards
-            self._hurries = is_large and settings.layer is None and encoding.can_hurry
-            self.reader = encoding.reader(work, progress, self._hurries)
-        self._lexicon = Lexicon(work, self.recipe.guide, progress)
-        self._passes = Passes(work, self._lexicon, self.recipe)
+            may_hurry = work.batcher.small_shards and settings.layer is None
+            self.reader = encoding.reader(work, progress, may_hurry)
+            self._hurries = may_hurry and self.reader.forecast is not None
+        self._learn_from(informative_pairs(work.corpus) if work.batcher.small_shards else None)
         # Whoever chose another grammar or beam gets that very search.
         is_default = all(getattr(settings, key) == getattr(Settings(), key) for key in _SEARCH_KEYS)
         self._is_sparse = is_default and work.batcher.small_shards and work.chart.backend == "numba"
+
+    def _learn_from(self, chosen: NDArray[np.bool_] | None) -> None:
+        self._is_thinned = chosen is not None
+        self._lexicon = Lexicon(self._work, self.recipe.guide, self._progress, chosen)
+        self._passes = Passes(self._work, self._lexicon, self.recipe, chosen=chosen)
 
     @staticmethod
     def starts_small(pairs: int) -> bool:
@@ -129,7 +135,7 @@ class Estimator:
         state = {"jumps": lexicon.jumps, "shares": np.array([passes.done, passes.shares.flush()])}
         if self._work.batcher.small_shards:
             state |= {name: part.cpu().numpy() for name, part in lexicon.counts._asdict().items()}
-            state["sparse"] = np.ones(1, np.int64)
+            state["sparse"], state["thinned"] = np.ones((2, 1), np.int64)
         return state
 
     def can_restore(self, state: Arrays) -> bool:
@@ -137,11 +143,14 @@ class Estimator:
         return Shares(self._work, passes_done).adopt() == checksum
 
     def restore(self, state: Arrays) -> None:
+        """A run that an earlier release began ends as it would have."""
+        if self._is_thinned and "thinned" not in state:
+            self._learn_from(None)
         passes, lexicon = self._passes, self._lexicon
         lexicon.jumps, passes.done = state["jumps"], int(state["shares"][0])
         passes.shares = Shares(self._work, passes.done)
         passes.shares.adopt()
-        self._is_sparse &= "sparse" in state  # an earlier release's run ends as it would have
+        self._is_sparse &= "sparse" in state
         if "keys" in state:
             lexicon.use(lexicon.on_device(state["keys"], state["parts"]))
         else:

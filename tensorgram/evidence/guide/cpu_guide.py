@@ -175,9 +175,9 @@ def _look_up(
     for side in range(2):
         lexicon.describe_tokens(words[side], ids[side], lengths[side], stride, tokens[side])
     if leaves_out:
-        for side in range(2):
-            lexicon.find_twins(words[side], ids[side], lengths[side], stride, tokens[side])
         own = offset(simd.pointer(text.own_shares), text.cell_starts[pair])
+        for side in range(2 * lexicon.has_shares(own, n * m, readable)):
+            lexicon.find_twins(words[side], ids[side], lengths[side], stride, tokens[side])
         lexicon.sum_own_shares(own, readable, (n, m, stride), tokens[0], tokens[1], grids.own)
     for side in range(2):
         lexicon.weigh_tokens(

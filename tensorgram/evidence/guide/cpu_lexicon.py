@@ -95,6 +95,14 @@ def describe_tokens(words: Words, ids: Pointer, length: int, stride: int, at: To
 
 
 @inline
+def has_shares(shares: Pointer, cells: int, readable: int) -> bool:
+    for first in range(0, cells, LANES):  # noqa: SIM110
+        if simd.positive_lanes(shares, first, cells, readable):
+            return True
+    return False
+
+
+@inline
 def find_twins(words: Words, ids: Pointer, length: int, stride: int, at: Tokens) -> None:
     classes = at.spare
     for level in range(LEVELS):
