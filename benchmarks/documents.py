@@ -5,10 +5,11 @@ python -m benchmarks.documents DATA [PART ...]
 
 import argparse
 import tempfile
-import time
 import warnings
+from functools import partial
 from pathlib import Path
 from random import Random
+from timeit import timeit
 
 import numpy as np
 import torch
@@ -80,16 +81,17 @@ def raw(data: Path) -> None:
 
 
 def encoder(data: Path) -> None:
-    """Both load the encoder, and run in this process, after a first call has loaded the kernels."""
+    """Medians of five turns. Both load the encoder, and run in this process with loaded kernels."""
     print_header("minilm", "encoding, s", "whole run, s", "ratio")
     align_documents(["Un. Deux."], ["One. Two."], encoder="minilm")
     for name in ("text-berg", "mac-dev"):
         folder = data / "documents" / name
-        start = time.perf_counter()
-        _encode([line for path in folder.glob("*.[st]*") for line in read_lines(path)])
-        middle = time.perf_counter()
-        align_documents(folder, folder, split=False, encoder="minilm")
-        alone, whole = middle - start, time.perf_counter() - middle
+        lines = [line for path in folder.glob("*.[st]*") for line in read_lines(path)]
+        runs = (
+            partial(_encode, lines),
+            partial(align_documents, folder, folder, split=False, encoder="minilm"),
+        )
+        alone, whole = np.median([[timeit(run, number=1) for run in runs] for _ in range(5)], 0)
         print_row(name, f"{alone:.1f}", f"{whole:.1f}", f"{whole / alone:.2f}")
 
 

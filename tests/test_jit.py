@@ -81,7 +81,7 @@ def test_the_working_clock_stands_still_while_another_thread_compiles(compile_cl
         assert pool.submit(outer, 1).result() == 4
     assert readings == [100]  # one start, for the kernel and its helper
     wall.now += 2
-    assert (working_time(), compile_clock.finished_seconds()) == (102, 30)
+    assert working_time() == 102
 
 
 def test_the_working_clock_runs_on_after_a_failed_compilation(wall):

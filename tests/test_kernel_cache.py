@@ -40,8 +40,10 @@ Pair = namedtuple("Pair", "first other")
     "__main__": """
 from tensorgram.compiling.clock import COMPILE_CLOCK
 from toy import arguments, kernels, unrelated
-result = kernels.run(arguments.Pair(1, 2))
-print(result, "compiled" if COMPILE_CLOCK.finished_seconds() else "loaded")
+starts = []
+with COMPILE_CLOCK.watched(lambda: starts.append(1)):
+    result = kernels.run(arguments.Pair(1, 2))
+print(result, "compiled" if starts else "loaded")
 """,
 }
 

@@ -1,11 +1,13 @@
 """The word aligner as the search for beads calls it, to learn its lexicon."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 from tensorgram.beads.evidence.lexicon import Links
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.estimators.guided.recipe import shipped_recipe
+from tensorgram.estimators.guided.training import Estimator
 from tensorgram.settings import Settings
 from tensorgram.training.loop import train
 
@@ -19,8 +21,8 @@ def link_words(
     corpus = corpus_from_sentences(zip(source, target, strict=True))
     found: list[Links] = [[] for _ in source]
     # The scorer for small corpora is several times slower, and finds no better beads.
-    recipe = replace(shipped_recipe(), pieces=None)
-    for block in train(corpus, own, recipe=recipe).decoder.blocks():
+    quick = partial(Estimator, recipe=replace(shipped_recipe(), pieces=None))
+    for block in train(corpus, own, make_estimator=quick).decoder.blocks():
         for pair, (start, stop) in enumerate(pairwise(block.offsets.tolist()), block.first):
             found[corpus.lines[pair]] = block.links[start:stop].tolist()
     return found

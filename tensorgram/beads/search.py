@@ -56,7 +56,7 @@ class Search:
         scorers: Mapping[str, Scorer],
     ) -> None:
         """Without `link_words`, no lexicon is learned."""
-        self.sides, self._vectors = sides, vectors
+        self.sides, self.vectors = sides, vectors
         self._link_words, self._scorers = link_words, scorers
         self.borders = np.stack([side.borders for side in sides], 1)
         self._lexicon = Lexicon(*sides, known)
@@ -65,7 +65,7 @@ class Search:
         self.habits = self._guesses[0]
 
     def run(self, progress: Progress = SILENT) -> Path:
-        turns, earlier = FEW_TURNS if self._vectors or not self._link_words else TURNS, None
+        turns, earlier = FEW_TURNS if self.vectors or not self._link_words else TURNS, None
         with progress.task("Aligning", turns, "turns") as advance:
             for turn in range(1, turns):
                 path = self.decode(self.fine_lattice(self.rough_path(), False))
@@ -74,8 +74,8 @@ class Search:
                     return path
                 self.learn_words(earlier := path)
                 advance(1)
-            lattice = self.fine_lattice(self.rough_path(), self._vectors is not None)
-            if self._vectors:
+            lattice = self.fine_lattice(self.rough_path(), self.vectors is not None)
+            if self.vectors:
                 self.decode(lattice)  # for the habits
             path = self.decode(lattice)
             advance(1)
@@ -85,15 +85,15 @@ class Search:
         shapes = _shapes(*self.sides, is_rough=True)
         longest = shapes[:, 0].max(), shapes[:, 1].max()
         evidence = {name: own.evidence(band, longest, True) for name, own in self.matches.items()}
-        products = sentence_products(*self._vectors, band) if self._vectors else None
+        products = sentence_products(*self.vectors, band) if self.vectors else None
         return Lattice(self.sides, band, shapes, evidence, products, True)
 
     def fine_lattice(self, items: Ints, with_encoder: bool, radius: int = _RADIUS) -> Lattice:
         longest, shapes = longest_runs(*self.sides), _shapes(*self.sides, is_rough=False)
         band = Band.around(items, radius, self.borders)
         evidence = {name: own.evidence(band, longest, False) for name, own in self.matches.items()}
-        if self._vectors and with_encoder:
-            evidence["soft"], evidence["sharp"] = subword_evidence(*self._vectors, band, longest)
+        if self.vectors and with_encoder:
+            evidence["soft"], evidence["sharp"] = subword_evidence(*self.vectors, band, longest)
         return Lattice(self.sides, band, shapes, evidence, None, False)
 
     def rough_path(self) -> Ints:

@@ -49,11 +49,6 @@ class CompileClock:
             if is_outermost:
                 self.stop()
 
-    def finished_seconds(self) -> float | None:
-        """All the time spent compiling so far, or None while a kernel compiles."""
-        with self._lock:
-            return self._seconds if self._started is None else None
-
     def working_time(self) -> float:
         """`time.perf_counter`, less all the time spent compiling."""
         with self._lock:

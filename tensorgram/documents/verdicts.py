@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from torch.nn.functional import normalize
 
 from tensorgram.beads.chart.band import Band, Ints, with_borders
 from tensorgram.beads.evidence.anchors import anchors
@@ -13,6 +14,7 @@ from tensorgram.beads.search import Path, Search
 _LEAST_PAIRED = 0.45
 #: Lengths alone can pair much of any text, so below this share the words must agree too.
 _WELL_PAIRED, _MOST_DOUBTED = 0.9, 0.45
+_RIVALS = range(3, 23)  # pairs further back, whose targets a right one should beat
 _LEAST_MOVED = 5  # anchors between sentences that the path leaves alone
 _CONFIRMING = 5.0  # nats of word evidence, which such an anchor must have
 _CLOSE = 6  # sentences, from one of those to the next
@@ -32,7 +34,8 @@ def warnings_of(search: Search, path: Path, numbers: Sequence[Ints]) -> list[lis
     moved = moved[_support(moved, matches, borders) > _CONFIRMING]
     starts = np.searchsorted(moved[:, 0], borders[:, 0])
     is_doubtful = shares < _LEAST_PAIRED
-    if (is_middling := ~is_doubtful & (shares < _WELL_PAIRED)).any():
+    is_middling = ~is_doubtful & (shares < _WELL_PAIRED) & ~_encoder_agrees(search, path)
+    if is_middling.any():
         is_doubtful |= is_middling & _lack_support(search, path)
     found: list[list[str]] = [[] for _ in source_shares]
     for k, share in enumerate(shares):
@@ -50,6 +53,23 @@ def warnings_of(search: Search, path: Path, numbers: Sequence[Ints]) -> list[lis
                 "find more."
             )
     return found
+
+
+def _encoder_agrees(search: Search, path: Path) -> np.ndarray:
+    """By document: whether most source sentences are nearer to their own target than to others.
+
+    That spares learning another lexicon. Without an encoder, the answer is no.
+    """
+    count, beads = len(search.borders) - 1, path.beads[path.is_paired]
+    if search.vectors is None or len(beads) < _RIVALS.stop:
+        return np.zeros(count, bool)
+    source, target = (
+        normalize(side.sentences[beads[:, k]]) for k, side in enumerate(search.vectors)
+    )
+    own, *rivals = ((source * target.roll(step, 0)).sum(1).numpy() for step in (0, *_RIVALS))
+    documents = search.sides[0].documents[beads[:, 0]]
+    nearest = np.bincount(documents, own > np.max(rivals, axis=0), count)
+    return nearest > (1 - _MOST_DOUBTED) * np.bincount(documents, minlength=count)
 
 
 def _lack_support(search: Search, path: Path) -> np.ndarray:

@@ -1,17 +1,17 @@
 """The training loop, for every grammar and estimator."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tensorgram.compiling.jit import working_time
 from tensorgram.corpus.corpus import Corpus
-from tensorgram.estimators.guided import training as guided
-from tensorgram.estimators.guided.recipe import Recipe
-from tensorgram.estimators.interface import GRAMMAR
+from tensorgram.estimators.interface import GRAMMAR, Estimator
 from tensorgram.estimators.machine import Ranks
 from tensorgram.estimators.model import Model
 from tensorgram.estimators.prior import Prior
 from tensorgram.estimators.table import ESTIMATORS
+from tensorgram.estimators.workspace import Workspace
 from tensorgram.linking.refitting import Refit
 from tensorgram.progress import SILENT, Progress
 from tensorgram.settings import Settings
@@ -41,12 +41,12 @@ def train(
     ranks: Ranks | None = None,
     labelled: Labelled | None = None,
     prior: Prior | None = None,
-    recipe: Recipe | None = None,
+    make_estimator: Callable[[Workspace, Settings, Progress], Estimator] | None = None,
 ) -> Trained:
     """Run the estimator's passes over a corpus that has at least one pair.
 
     What grows with the corpus goes to `scratch`, and a stopped run resumes from `checkpoint`.
-    `recipe` takes the place of the guided estimator's shipped one.
+    `make_estimator` can give the settings' estimator further arguments.
     """
     written = len(corpus)
     if labelled:
@@ -62,11 +62,7 @@ def train(
     batcher = replace(work.batcher, small_shards=starts_small)
     work = replace(work, batcher=batcher, checkpoint=checkpoint, prior=prior)
     with computing(settings, work.chart.backend):
-        estimator = (
-            kind.estimator(work, settings, progress)
-            if recipe is None
-            else guided.Estimator(work, settings, progress, recipe)
-        )
+        estimator = (make_estimator or kind.estimator)(work, settings, progress)
         schedule = estimator.schedule()
         history = saved.restore(estimator, progress) if saved else []
         for number in range(len(history), len(schedule)):

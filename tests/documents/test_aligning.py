@@ -2,10 +2,18 @@ import doctest
 import inspect
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tensorgram import AlignedDocuments, Aligner, TensorgramError, align_documents
+from tensorgram.beads import search
+from tensorgram.beads.evidence.side import Side
+from tensorgram.beads.evidence.vectors import Vectors
+from tensorgram.beads.sentence import Sentence
 from tensorgram.documents.accuracy import score_beads
+from tensorgram.documents.verdicts import _encoder_agrees
+from tensorgram.evidence.encoder.loading import load_encoder
+from tensorgram.progress import SILENT
 from tests.documents.invented import invented_lexicon, invented_text
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -58,6 +66,20 @@ def test_text_that_is_no_translation_gets_a_warning():
     source, target = invented_text(120)[0], invented_text(120, seed=1)[1]
     with pytest.warns(UserWarning, match="no translation"):
         align_documents(source, target, split=False)
+
+
+def test_an_encoder_vouches_for_the_pairs_of_a_translation_only(tiny_encoder):
+    text, other = invented_text(40)[0], invented_text(40, seed=1)[0]
+    sides = tuple(
+        Side([[Sentence(0, 1, line) for line in own] for own in documents])
+        for documents in ((text, text), (text, other))
+    )
+    vectors = tuple(Vectors(side, load_encoder(tiny_encoder), SILENT) for side in sides)
+    diagonal = search.Path(np.arange(81).repeat(2).reshape(-1, 2), np.ones(80))
+    for own, expected in ((vectors, [True, False]), (None, [False, False])):
+        assert (
+            _encoder_agrees(search.Search(sides, own, [], None, {}), diagonal).tolist() == expected
+        )
 
 
 def test_chapters_in_another_order_get_a_warning():

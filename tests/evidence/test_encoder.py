@@ -160,7 +160,7 @@ def test_eight_bit_layers_give_exact_sums_even_at_their_limits(monkeypatch, mult
     whole, scales = int8.cpu_quantised(rows)
     weights, weight_scales = int8.quantised(layer.weight, int8.WEIGHT_LIMITS)
     sums = (whole.long() - 128) @ weights.long().T
-    found = int8.Int8Linear(layer)(rows)
+    found = int8.Int8Linear(layer.weight, layer.bias)(rows)
     torch.testing.assert_close(found, sums * weight_scales * scales[:, None] + layer.bias)
     assert (found - layer(rows)).norm() <= 0.04 * layer(rows).norm()
 

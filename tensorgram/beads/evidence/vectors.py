@@ -1,11 +1,13 @@
 """Evidence from an encoder. Each sentence is encoded once, and no run of sentences ever is."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import normalize
 
@@ -18,17 +20,24 @@ from tensorgram.beads.evidence.planes import (
     add_sentence,
 )
 from tensorgram.beads.evidence.side import Side, compared_part
+from tensorgram.compiling import simd
 from tensorgram.compiling.jit import kernel, streamed
 from tensorgram.evidence.encoder.encoder import Encoder
+from tensorgram.evidence.encoder.int8 import quick_linear
 from tensorgram.progress import Progress
 
 Block = tuple[int, int, int, int]  # of a band: its top, bottom, left and right
 #: The affinity of two subwords is exp((cosine - 1) / temperature). The sharp one is its square.
 _TEMPERATURE = 0.1
 _TRUST = 0.7
-_SAMPLE = 768  # subwords of the other side, on which a subword's chance affinity is measured
+_SAMPLE = 384  # subwords of the other side, on which a subword's chance affinity is measured
 _SHARED_MEAN = 100  # a document's mean vector counts that of all documents as so many subwords
 _ENCODED_AT_ONCE, _ROWS_AT_ONCE, _COLUMNS_AT_ONCE = 64, 6, 64  # sentences
+
+
+class _Sample(NamedTuple):
+    log_affinities: Callable[[Float[Tensor, "n size"]], Float[Tensor, "n subwords"]]
+    owners: Int[Tensor, "subwords"]  # their sentences
 
 
 class Vectors:
@@ -77,20 +86,25 @@ class Vectors:
         return slice(self.offsets[start], self.offsets[stop])
 
     def _unit(self, rows: slice | Tensor, document: int) -> Float[Tensor, "subwords size"]:
-        return normalize(
-            self._bytes[rows].float().mul_(self._scales[rows]).sub_(self._means[document])
+        stored = (
+            part.numpy()
+            for part in (self._bytes[rows], self._scales[:, 0][rows], self._means[document])
         )
+        return torch.from_numpy(_unit_vectors(*stored))
 
     def subwords(self, start: int, stop: int) -> Float[Tensor, "subwords size"]:
         """The unit vectors of some sentences of one document."""
         return self._unit(self._rows(start, stop), self.documents[start])
 
-    def sample(self, document: int) -> tuple[Float[Tensor, "subwords size"], Tensor]:
-        """Unit vectors from all over a document, and the sentence of each."""
+    def sample(self, document: int) -> "_Sample":
+        """Return subwords from all over a document."""
         rows = self._rows(*self.borders[document : document + 2])
         count = min(_SAMPLE, rows.stop - rows.start)
         chosen = rows.start + torch.arange(count) * (rows.stop - rows.start) // max(count, 1)
-        return self._unit(chosen, document), self._owners[chosen]
+        weight = self._unit(chosen, document) / _TEMPERATURE
+        return _Sample(
+            quick_linear(weight, weight.new_full((count,), -1 / _TEMPERATURE)), self._owners[chosen]
+        )
 
     def pooling(self, start: int, stop: int) -> Float[Tensor, "subwords 3 sentences"]:
         """The weights that sum affinities to subwords into a sentence's WHOLE, HEAD and TAIL."""
@@ -101,6 +115,24 @@ class Vectors:
         weights[places - rows.start, 0, owners - start] = 1
         weights[places - rows.start, 1:, owners - start] = END_WEIGHTS.take(ends, mode="clip")
         return torch.from_numpy(weights)
+
+
+@kernel
+def _unit_vectors(whole: NDArray[np.int8], scales: Floats, mean: Floats) -> Floats:
+    """`normalize(whole * scales[:, None] - mean)`, in one pass over memory."""
+    found, size = np.empty(whole.shape, np.float32), len(mean)
+    row = np.zeros(size + simd.LANES, np.float32)
+    for k in range(len(whole)):
+        for place in range(size):
+            row[place] = whole[k, place] * scales[k] - mean[place]
+        squares = simd.splat(simd.pointer(mean), 0.0)
+        for place in range(0, size, simd.LANES):
+            some = simd.load(simd.pointer(row), place)
+            squares = simd.fma(some, some, squares)
+        shrink = np.float32(1 / max(np.sqrt(simd.lane_sum(squares)), 1e-12))
+        for place in range(size):
+            found[k, place] = row[place] * shrink
+    return found
 
 
 def _blocks(own: Vectors, band: Band, size: int) -> list[Block]:
@@ -133,13 +165,13 @@ def subword_evidence(
 
 
 def _soft(x: Float[Tensor, "n size"], y: Float[Tensor, "m size"]) -> Float[Tensor, "n m"]:
-    return (x @ y.T).sub_(1).div_(_TEMPERATURE).exp_()
+    return torch.addmm(x.new_ones(1), x, y.T, beta=-1 / _TEMPERATURE, alpha=1 / _TEMPERATURE).exp_()
 
 
 def _planes(own: Vectors, other: Vectors, band: Band, longest_run: int) -> list[Planes]:
     found = [Planes.empty(band, longest_run, True) for _ in range(2)]
 
-    def fill(job: tuple[Block, tuple[Tensor, Tensor]]) -> None:
+    def fill(job: tuple[Block, _Sample]) -> None:
         (top, bottom, left, right), (sample, owners) = job
         x, parts = own.subwords(top, bottom), []
         for start in range(left, right, _COLUMNS_AT_ONCE):
@@ -151,13 +183,13 @@ def _planes(own: Vectors, other: Vectors, band: Band, longest_run: int) -> list[
         # The sample should not hold a subword's own translation, unless there is little else.
         is_far = (owners < left) | (owners >= right)
         counted = is_far.float() if 4 * is_far.sum() > len(owners) else torch.ones(len(owners))
-        soft, counted = _soft(x, sample), counted / counted.sum().clamp(min=1)
+        soft, counted = sample(x).exp_(), counted / counted.sum().clamp(min=1)
         chances = (soft @ counted).add_(1e-30), (soft.square_() @ counted).add_(1e-30)
         rows = own.offsets, other.offsets, band.first, band.stop, band.cell_starts
         for planes, affinities, chance in zip(found, torch.cat(parts, 3), chances, strict=True):
             _fill(affinities.numpy(), chance.numpy(), *rows, *planes, top, bottom)
 
-    def jobs() -> Iterator[tuple[Block, tuple[Tensor, Tensor]]]:
+    def jobs() -> Iterator[tuple[Block, _Sample]]:
         for block in _blocks(own, band, _ROWS_AT_ONCE):
             if block[0] == own.borders[document := own.documents[block[0]]]:
                 sample = other.sample(document)

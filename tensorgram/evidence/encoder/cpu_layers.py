@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from jaxtyping import Float
 from numpy.typing import NDArray
-from torch import Tensor
+from torch import Tensor, nn
 
 from tensorgram.compiling import simd
 from tensorgram.compiling.jit import kernel
@@ -73,15 +73,21 @@ class CpuLayers:
         return states
 
 
+def _as_one(*layers: nn.Linear) -> Int8Linear:
+    """Run layers that share an input together, with their outputs side by side."""
+    weights, biases = zip(*((each.weight, each.bias) for each in layers), strict=True)
+    return Int8Linear(torch.cat(weights), torch.cat(biases))
+
+
 class _Layer:
     def __init__(self, layer: Any, heads: int) -> None:
         attention, self._heads = layer.attention, heads
-        self._projected = Int8Linear(attention.self.query, attention.self.key, attention.self.value)
+        self._projected = _as_one(attention.self.query, attention.self.key, attention.self.value)
         self._mixed, self._wide = (
-            Int8Linear(attention.output.dense),
-            Int8Linear(layer.intermediate.dense),
+            _as_one(attention.output.dense),
+            _as_one(layer.intermediate.dense),
         )
-        self._narrow = Int8Linear(layer.output.dense)
+        self._narrow = _as_one(layer.output.dense)
         self._norms = [
             (norm.weight.detach().numpy(), norm.bias.detach().numpy(), norm.eps)
             for norm in (attention.output.LayerNorm, layer.output.LayerNorm)

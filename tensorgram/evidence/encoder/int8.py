@@ -4,6 +4,7 @@ Each row of the input has a scale of its own, and integer sums are exact, so a t
 not depend on the rest of its batch.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Literal
 
@@ -73,12 +74,20 @@ def _quantise(
             out[place] = np.int32(values[place] * inverse + np.float32(ZERO + 0.5))
 
 
-class Int8Linear:
-    """Several linear layers that share an input, run as one with their outputs side by side."""
+def quick_linear(
+    weight: Float[Tensor, "outputs inputs"], bias: Float[Tensor, "outputs"]
+) -> Callable[[Float[Tensor, "rows inputs"]], Float[Tensor, "rows outputs"]]:
+    """Return a linear layer for the CPU, in 8 bits if this CPU and the weights' shape allow it."""
+    if multiplier() and all(size and size % BLOCK == 0 for size in weight.shape):
+        return Int8Linear(weight, bias)
+    return partial(nn.functional.linear, weight=weight, bias=bias)
 
-    def __init__(self, *layers: nn.Linear) -> None:
-        whole, scales = quantised(torch.cat([each.weight for each in layers]), WEIGHT_LIMITS)
-        bias = torch.cat([each.bias for each in layers])
+
+class Int8Linear:
+    def __init__(
+        self, weight: Float[Tensor, "outputs inputs"], bias: Float[Tensor, "outputs"]
+    ) -> None:
+        whole, scales = quantised(weight, WEIGHT_LIMITS)
         self._product = (
             PackedWeights(whole, scales, bias).product
             if multiplier() == "avx2"
