@@ -45,7 +45,7 @@ from tensorgram.settings import Settings
 from tensorgram.training.devices import computing, workspace
 
 CONSTANTS = LinkingConstants(even=0.43, beside=0.45, apart=0.47, anywhere=0.5, threshold=0.45)
-PLAN = Plan(epochs=2, rate=0.008, pairs=8, possible=(0.8, 0.7))
+PLAN = Plan(epochs=4, rate=0.008, pairs=8, possible=(0.8, 0.7))
 INPUTS = (
     *("forward", "log(forward,0.001)", "log(forward_word,0.0001)", "spelling"),
     *(plane for plane in pieces.PLANES if plane != pieces.CANDIDATE),
