@@ -37,7 +37,7 @@ from tensorgram.settings import ENCODERS, Settings
 from tensorgram.training.devices import workspace
 
 CONSTANTS = LinkingConstants(even=0.48, beside=0.5, apart=0.52, anywhere=0.57, threshold=0.5)
-PLAN = Plan(epochs=12, rate=6e-3, possible=(0.8, 0.7))
+PLAN = Plan(epochs=20, rate=6e-3, possible=(0.8, 0.7))
 QUICK = replace(PLAN, epochs=3)
 PAIRS = {"cs": 2500, "sv": 200, "ja": 653, "fr": 522, "grc": 600}
 _POSTERIORS = ("forward", "reverse")
@@ -61,6 +61,8 @@ READINGS = (("minilm", False, 1), ("minilm", True, 2), ("mbert", False, 10), ("l
 _WITHOUT_VECTORS, _WITHOUT_FRENCH_VECTORS, _SENTENCE_WITHOUT_VECTORS = 0.1, 0.6, 0.15
 #: What the vectors teach is partly the habit of one set of gold, so it is toned down after the fit.
 _TRUST_IN_VECTORS = 0.6
+#: On the dev gold, this gave a better network than blending each pair as a run does.
+_BLENDED_WHOLLY = EncoderConstants(blend_from=-1.0)
 _UNTRAINED = 0.3  # of the views, with a guide that has seen no text
 _UNREADABLE = (0.0,) * 17 + (0.1, 0.4, 1.0)  # of a sentence's words, as in an unknown script
 
@@ -126,7 +128,7 @@ def encoded(text: TuningSet, name: str, quick: bool, lines: range) -> dict[int, 
     pairs = [pair for pair, line in enumerate(corpus.lines.tolist()) if line in lines]
     found = {}
     for pair, evidence in encoder_evidence(
-        Reader(_encoder(name), corpus, EncoderConstants()), pairs, quick
+        Reader(_encoder(name), corpus, _BLENDED_WHOLLY), pairs, quick
     ):
         if name != known:
             source, target = (

@@ -3,7 +3,9 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
+import torch
 
 from benchmarks.corpora import TuningSet
 from recipes import (
@@ -11,6 +13,7 @@ from recipes import (
     fit_checks,
     fit_context,
     fit_filter,
+    fit_forecast,
     fit_network,
     fit_placer,
     fit_scorer,
@@ -21,10 +24,13 @@ from tensorgram.corpus.demo import generate
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.estimators.loading import load_model
 from tensorgram.evidence.encoder.loading import load_encoder
+from tensorgram.evidence.encoder.reader import Reader
+from tensorgram.evidence.encoder.readings import Forecast, Mean
 from tensorgram.filtering.network import FilterNetwork, shipped_network
 from tensorgram.linking.linking import read_linking, shipped_linking
 from tensorgram.projection.candidates import read_weights, shipped_weights
 from tensorgram.storage import read_stored
+from tests.evidence.tiny_encoder import unchanging_forecast
 from tests.review import memory
 
 
@@ -51,6 +57,7 @@ def test_a_recipe_writes_weights_like_the_shipped_ones(
         monkeypatch.setattr(recipe, key, value)
     encoder = load_encoder(tiny_encoder)
     monkeypatch.setattr(fit_network, "_encoder", lambda name: encoder)
+    monkeypatch.setattr(Reader, "forecast", unchanging_forecast(1, encoder.size))
 
     recipe.main(tmp_path, tmp_path)
     fitted, shipped = read_linking(*read_stored(tmp_path / f"{name}.json")), shipped_linking(name)
@@ -59,6 +66,22 @@ def test_a_recipe_writes_weights_like_the_shipped_ones(
     assert fitted.stored()[0] == shipped.stored()[0]  # the same inputs, layers and thresholds
     assert all(weight.isfinite().all() for weight in fitted.scorer.parameters())
     assert "sv, left out" in capsys.readouterr().out
+
+
+def test_the_forecast_comes_closer_to_the_last_layers_on_new_text(
+    tmp_path, monkeypatch, tiny_encoder
+):
+    encoder = load_encoder(tiny_encoder, 3)
+    monkeypatch.setattr(fit_forecast, "load_encoder", lambda name: encoder)
+    monkeypatch.setattr(fit_forecast, "sentences", lambda data: ["", *demo_set("", 0, 99).source])
+    fit_forecast.main(tmp_path, tmp_path / "forecast.json")
+    header, arrays = read_stored(tmp_path / "forecast.json")
+    assert header["checksum"] == encoder.identity.checksum
+    forecast = Forecast(2, *(torch.from_numpy(arrays[k]).float() for k in ("weight", "bias")))
+    cut = encoder.tokenizer.encode(demo_set("", 1).source[0], add_special_tokens=False)
+    readings = Mean(2, 3), forecast, Mean(2, 2)
+    wanted, guessed, plain = encoder.vectors([np.array(cut.ids, np.int32)], readings).unbind(1)
+    assert (guessed - wanted).norm() < 0.7 * (plain - wanted).norm()
 
 
 def test_the_recipe_for_small_corpora_learns_from_gold_and_from_its_teacher(

@@ -1,4 +1,4 @@
-"""Transpose a square of floats in registers, to put sixteen separate rows into a vector's lanes."""
+"""Move sixteen separate rows of floats into the lanes of vectors, and back."""
 
 from typing import Any
 
@@ -45,7 +45,9 @@ def _turned(builder: Any, vectors: list[Any]) -> list[Any]:
             for half in (0, 2)
         ]
 
-    first, second = (both_halves(*vectors[k : k + 2], (0, LANES, 1, LANES + 1)) for k in (0, 2))
+    first, second = (
+        both_halves(vectors[k], vectors[k + 1], (0, LANES, 1, LANES + 1)) for k in (0, 2)
+    )
     pairs = zip(first, second, strict=True)
     return [each for a, b in pairs for each in both_halves(a, b, (0, 1, LANES, LANES + 1))]
 
@@ -55,8 +57,10 @@ def _emit_columns(builder: Any, given: Any, places: list[Any]) -> list[Any]:
     quad, vectors = ir.VectorType(ir.FloatType(), _SIDE), []
     for first in range(_SIDE):
         parts = [simd.emit_load(builder, given, place, quad) for place in places[first::_SIDE]]
-        halves = (_shuffled(builder, *parts[k : k + 2], [*range(LANES // 2)]) for k in (0, 2))
-        vectors.append(_shuffled(builder, *halves, [*range(LANES)]))
+        low, high = (
+            _shuffled(builder, parts[k], parts[k + 1], [*range(LANES // 2)]) for k in (0, 2)
+        )
+        vectors.append(_shuffled(builder, low, high, [*range(LANES)]))
     return _turned(builder, vectors)
 
 

@@ -14,21 +14,31 @@ from torch.nn.functional import scaled_dot_product_attention
 from tensorgram import TensorgramError
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.evidence.encoder import cpu_layers, int8
+from tensorgram.evidence.encoder.blending import blended
 from tensorgram.evidence.encoder.cpu_attention import attend
 from tensorgram.evidence.encoder.embeddings import stored_embeddings
 from tensorgram.evidence.encoder.encoder import windows
 from tensorgram.evidence.encoder.loading import load_encoder
-from tensorgram.evidence.encoder.planes import FEATURES, IS_SOURCE, PLANES, VECTOR, EncoderConstants
+from tensorgram.evidence.encoder.planes import (
+    FEATURES,
+    IS_SOURCE,
+    PLANES,
+    VECTOR,
+    Encoded,
+    EncoderConstants,
+)
 from tensorgram.evidence.encoder.reader import Reader
-from tests.evidence.tiny_encoder import WINDOW
+from tensorgram.evidence.encoder.readings import Forecast, Mean, shipped_forecast
+from tensorgram.linking.linking import shipped_linking
+from tests.evidence.tiny_encoder import WINDOW, unchanging_forecast
 from tests.training.corpora import demo
 
 CPU = torch.device("cpu")
 
 
-def evidence_of(encoder, source, target, pairs=None):
-    reader = Reader(encoder, corpus_from_sentences(source, target), EncoderConstants())
-    return reader.evidence(range(len(source)) if pairs is None else pairs)
+def evidence_of(encoder, source, target, **constants):
+    reader = Reader(encoder, corpus_from_sentences(source, target), EncoderConstants(**constants))
+    return reader.evidence(range(len(source)))
 
 
 def word_vectors(folder, layer, words):
@@ -45,7 +55,9 @@ def word_vectors(folder, layer, words):
 
 def test_the_planes_are_those_of_a_loop_over_the_words(tiny_encoder):
     source, target = ["a", "black", "cat", "."], ["un", "chat", "noir"]
-    found = evidence_of(load_encoder(tiny_encoder, 2), [source, "x " * 7], [target, "y " * 9])
+    found = evidence_of(
+        load_encoder(tiny_encoder, 2), [source, "x " * 7], [target, "y " * 9], blended=0
+    )
     assert set(found.planes) == set(PLANES) and set(found.source) == {*FEATURES, VECTOR, IS_SOURCE}
     for layer, name in ((2, ""), (1, "early_")):
         rows, columns = (word_vectors(tiny_encoder, layer, words) for words in (source, target))
@@ -85,16 +97,47 @@ def test_a_quick_pair_stops_a_layer_early_and_a_repeated_one_is_read_once(
     source, target = (side + side for side in demo(3))
     encoder, seen = load_encoder(tiny_encoder, 3), []
     by_depth = [
-        evidence_of(each, source, target) for each in (encoder, load_encoder(tiny_encoder, 2))
+        evidence_of(encoder, source, target),
+        evidence_of(load_encoder(tiny_encoder, 2), source, target, blended=0),
     ]
     vectors, quick = encoder.vectors, [True, False, True, True, False, False]
     monkeypatch.setattr(encoder, "vectors", lambda ids, k: seen.extend(ids) or vectors(ids, k))
     reader = Reader(encoder, corpus_from_sentences(source, target), EncoderConstants())
+    reader.forecast = unchanging_forecast(2, encoder.size)
     found = reader.evidence(range(6), quick)
     assert len(seen) == 2 * 4 and found.source["quick"][:, 0].tolist() == quick
     for pair, is_quick in enumerate(quick):
         expected = by_depth[is_quick].pair(pair).planes
         torch.testing.assert_close(found.pair(pair).planes, expected, atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("size", [6, 64], ids=["floats", "eight bits"])
+def test_a_forecast_adds_a_linear_map_of_its_two_layers(size):
+    torch.manual_seed(0)
+    states, weight, bias = torch.randn(5, 9, size), torch.randn(size, 2 * size), torch.randn(size)
+    expected = states[3] + states[2] @ weight[:, :size].T + states[3] @ weight[:, size:].T + bias
+    assert (Forecast(3, weight, bias)(states) - expected).norm() < 0.03 * expected.norm()
+
+
+def test_the_shipped_forecast_is_for_the_encoder_that_the_shipped_network_knows():
+    checksum, _ = shipped_linking("encoder").scorer.options["known_encoder"]
+    assert shipped_forecast(checksum, 6).depth == 4
+    assert shipped_forecast(checksum, 5) is shipped_forecast("other", 6) is None
+
+
+def test_a_pair_is_blended_as_far_as_its_middle_layer_matches():
+    """Each subword has one partner, at a cosine of 1 in the last layer."""
+    axes, sides = torch.cat([torch.eye(4), -torch.eye(4)]), []
+    for cosines in (torch.ones(3), torch.tensor([0.9, 0.7, 0.2])):
+        angles = cosines.acos()[:, None, None]
+        middle = torch.cat([angles.cos() * axes, angles.sin() * axes], 2)
+        last, mean = torch.cat([axes, 0 * axes], 1).expand(3, -1, -1), torch.full((3, 8, 8), 5.0)
+        owned = torch.eye(8, dtype=torch.bool).expand(3, -1, -1)
+        sides.append(Encoded(torch.stack([last, middle, mean], 1), owned, None))
+    found = blended(*sides, 0.65)[1].vectors
+    torch.testing.assert_close(found[:, 0], torch.stack([mean[0], (mean + last)[1] / 2, last[2]]))
+    assert torch.equal(found[:, 1], middle)
+    assert Mean.of_last_third(6)(torch.arange(7)).item() == 5
 
 
 def test_the_embeddings_in_the_file_are_those_of_the_model(tiny_encoder):

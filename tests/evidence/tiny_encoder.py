@@ -4,6 +4,8 @@ import string
 
 import torch
 
+from tensorgram.evidence.encoder.readings import Forecast
+
 WINDOW = 48
 
 
@@ -37,3 +39,8 @@ def save_tiny_encoder(folder, seed=0, layers=3, size=64):
     model.save_pretrained(folder)
     tokenizer.save(str(folder / "tokenizer.json"))
     return folder
+
+
+def unchanging_forecast(depth, size):
+    """It gives the states of layer `depth` as they are."""
+    return Forecast(depth, torch.zeros(size, 2 * size), torch.zeros(size))

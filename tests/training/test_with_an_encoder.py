@@ -12,14 +12,14 @@ from tensorgram import Aligner, TensorgramError
 from tensorgram.corpus import batches
 from tensorgram.corpus.preparation import Preparation
 from tensorgram.corpus.sentences import corpus_from_sentences
-from tensorgram.estimators.guided.encoding import Encoding
 from tensorgram.evidence.encoder.encoder import Encoder
+from tensorgram.evidence.encoder.loading import load_encoder
 from tensorgram.evidence.encoder.reader import Reader
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.training import devices
 from tensorgram.training.loop import train
-from tests.evidence.tiny_encoder import save_tiny_encoder
+from tests.evidence.tiny_encoder import save_tiny_encoder, unchanging_forecast
 from tests.training.corpora import as_if_large, demo, demo_aer, demo_corpus, links_of, outcome
 from tests.training.test_devices import check_close
 from tests.training.test_on_a_device import on_fake_device
@@ -109,8 +109,9 @@ def test_a_large_corpus_reads_its_well_linked_pairs_quickly_unless_a_layer_is_gi
         return found["links"], sum(read.values())
 
     monkeypatch.setattr(Reader, "evidence", recording)
-    assert run()[1] == 0  # the network has not been fitted to this encoder's quick readings
-    monkeypatch.setattr(Encoding, "can_hurry", True)
+    assert run()[1] == 0  # the package has no forecast for this encoder
+    encoder = load_encoder(tiny_encoder)
+    monkeypatch.setattr(Reader, "forecast", unchanging_forecast(1, encoder.size))
     links, quick = run(threads=1)
     assert quick > 100 and not read[7] and run(threads=2) == (links, quick)
     assert run(layer=2)[1] == 0

@@ -25,11 +25,6 @@ class Encoding:
     recipe: EncoderRecipe
     encoder: Encoder
 
-    @property
-    def can_hurry(self) -> bool:
-        """Whether the scorer was fitted to quick readings by this very encoder."""
-        return bool(self.recipe.linking.scorer.options.get("reads_words"))
-
     def reader(self, work: Workspace, progress: Progress = SILENT, hurries: bool = False) -> Reader:
         """On a CPU, it tells how long the corpus will take."""
         self.encoder.speed_up(work.device)
@@ -37,7 +32,7 @@ class Encoding:
         if work.device.type == "cpu" and progress is not SILENT:
             workers = work.ranks.size * work.machine.threads
             seconds = reader.seconds_a_subword() * reader.subword_count() / workers
-            seconds *= _HURRIED if hurries else _OVERHEAD
+            seconds *= _HURRIED if hurries and reader.forecast else _OVERHEAD
             progress.note(
                 f"On this CPU, aligning with the encoder takes about {duration(seconds)}."
             )

@@ -24,6 +24,8 @@ from tensorgram.storage import Arrays, prefixed, under
 
 #: Nothing here reads these constants, but earlier releases need them in a model of format 3.
 _RETIRED = {"copied_above": 0.7, "copy_cost": 10.0}
+#: The encoder's switches, as a model that lacks them was trained.
+_SWITCHED_OFF: dict[str, Any] = {"as_written": 0, "blended": 0, "blend_from": 1.0}
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def read_recipe(constants: dict[str, Any], tables: Arrays) -> Recipe:
     if not all(map(isinstance, identity, (str, str | None, int, str))):
         raise ValueError("it does not name its encoder")
     numbers = {k: value for k, value in dict(header["constants"]).items() if k not in _RETIRED}
-    numbers.setdefault("as_written", 0)  # as it was before format 4
+    numbers = _SWITCHED_OFF | numbers
     encoder = EncoderRecipe(
         identity,
         read_constants(EncoderConstants, numbers),
@@ -134,7 +136,7 @@ def check(model: Model) -> None:
         of_pieces = blank(lengths, 1, 1, piece_planes.PLANES, piece_planes.FEATURES)
         _check_inputs(recipe.pieces.linking, evidence | of_pieces)
     if recipe.encoder:
-        if min(recipe.encoder.constants._replace(as_written=1)) <= 0:
+        if min(recipe.encoder.constants._replace(as_written=1, blended=1)) <= 0:
             raise ValueError("a constant of its encoder is out of range")
         evidence |= blank(lengths, 1, 1, encoder_planes.PLANES, encoder_planes.FEATURES)
         _check_inputs(recipe.encoder.linking, evidence)

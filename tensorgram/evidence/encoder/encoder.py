@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from tensorgram.device import happened, to_device
 from tensorgram.evidence.encoder.cpu_layers import CpuLayers, has_twin
 from tensorgram.evidence.encoder.embeddings import StoredEmbeddings
+from tensorgram.evidence.encoder.readings import Mean, Reading
 from tensorgram.storage import Arrays
 
 if TYPE_CHECKING:
@@ -59,8 +60,7 @@ class Encoder:
         self._twin: CpuLayers | None = None
         self._is_sped_up = False
         self.size: int = model.config.hidden_size
-        self._layers = identity.layer, identity.layer // 2
-        self._quick_layers = round(2 * identity.layer / 3), identity.layer // 2
+        self.last, self.middle = (Mean(k, k) for k in (identity.layer, identity.layer // 2))
         tokenizer.no_padding()
         tokenizer.no_truncation()
         tokenizer.encode_special_tokens = True  # a "[SEP]" in the text is text
@@ -103,9 +103,9 @@ class Encoder:
                     self.exactly(device)
                 self._is_sped_up = True
 
-    def trial_vectors(self) -> Float[Tensor, "subwords 2 size"]:
+    def trial_vectors(self) -> Float[Tensor, "subwords readings size"]:
         ids = self.tokenizer.encode(_TRIAL, add_special_tokens=False).ids
-        return self._vectors([np.array(ids, np.int32)], self.precision, self._layers)
+        return self._vectors([np.array(ids, np.int32)], self.precision, (self.last, self.middle))
 
     def _try_quicker_numbers(self) -> bool:
         expected = self.trial_vectors()
@@ -122,22 +122,22 @@ class Encoder:
         return bool(agreement.min() >= _LEAST_AGREEMENT)
 
     def vectors(
-        self, sentences: Sequence[Ids], quick: bool = False
-    ) -> Float[Tensor, "subwords 2 size"]:
-        """Return each subword's vectors from the last and the middle layer, sentence by sentence.
+        self, sentences: Sequence[Ids], readings: Sequence[Reading] = ()
+    ) -> Float[Tensor, "subwords readings size"]:
+        """Return each subword's vector by each reading, sentence by sentence.
 
-        A `quick` reading takes the layer at two thirds of the depth for the last.
+        Without `readings`, there is one vector, from the last layer.
         If the quicker number type overflows, as float16 does in T5, float32 does the work again.
         """
-        layers = self._quick_layers if quick else self._layers
-        vectors = self._vectors(sentences, self.precision, layers)
+        readings = readings or [self.last]
+        vectors = self._vectors(sentences, self.precision, readings)
         if self.precision != "float32" and happened(unusable(vectors)):
-            return self._vectors(sentences, "float32", layers)
+            return self._vectors(sentences, "float32", readings)
         return vectors
 
     def _vectors(
-        self, sentences: Sequence[Ids], precision: str, layers: tuple[int, int]
-    ) -> Float[Tensor, "subwords 2 size"]:
+        self, sentences: Sequence[Ids], precision: str, readings: Sequence[Reading]
+    ) -> Float[Tensor, "subwords readings size"]:
         pieces: dict[bytes, int] = {}  # equal sentences are encoded once
         wanted = [
             (pieces.setdefault(ids[start : start + self._window].tobytes(), len(pieces)), *kept)
@@ -145,24 +145,23 @@ class Encoder:
             for start, *kept in windows(len(ids), self._window)
         ]
         encoded, firsts = self._encode(
-            [np.frombuffer(piece, np.int32) for piece in pieces], precision, layers
+            [np.frombuffer(piece, np.int32) for piece in pieces], precision, readings
         )
         rows = [firsts[piece] + np.arange(start, stop) for piece, start, stop in wanted]
         return encoded.index_select(0, to_device(np.concatenate(rows), self.device))
 
     def _encode(
-        self, pieces: list[Ids], precision: str, layers: tuple[int, int]
-    ) -> tuple[Float[Tensor, "rows 2 size"], list[int]]:
+        self, pieces: list[Ids], precision: str, readings: Sequence[Reading]
+    ) -> tuple[Float[Tensor, "rows readings size"], list[int]]:
         """Return the vectors, and for each piece the row at which its subwords start."""
         twin = self._twin if precision == "int8" else None
         marked = [[*self._before, *piece.tolist(), *self._after] for piece in pieces]
+        depth = max(reading.depth for reading in readings)
         outputs, firsts, rows = [], [0] * len(pieces), 0
         for group in self._groups([len(ids) for ids in marked]):
             sentences = [marked[number] for number in group]
-            states = (
-                twin.states(sentences, layers[0]) if twin else self._states(sentences, precision)
-            )
-            outputs.append(torch.stack([states[layer] for layer in layers], 1).float())
+            states = twin.states(sentences, depth) if twin else self._states(sentences, precision)
+            outputs.append(torch.stack([reading(states) for reading in readings], 1))
             for number in group:
                 firsts[number] = rows + len(self._before)
                 rows += len(marked[number]) if twin else len(states[0]) // len(group)
@@ -196,7 +195,7 @@ class Encoder:
         return [each.flatten(0, 1) for each in states]
 
 
-def unusable(vectors: Float[Tensor, "subwords 2 size"]) -> Bool[Tensor, "subwords"]:
+def unusable(vectors: Float[Tensor, "subwords readings size"]) -> Bool[Tensor, "subwords"]:
     """Flag the subwords whose vectors hold NaN, or are too long for their norm to be finite."""
     return ~vectors.detach().flatten(1).norm(dim=1).isfinite()
 

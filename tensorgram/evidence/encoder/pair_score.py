@@ -8,7 +8,7 @@ from tensorgram.evidence.encoder.planes import EncoderConstants
 from tensorgram.evidence.planes import Evidence
 
 _LEAST_WEIGHT = 1e-3  # so that a sentence of punctuation has a mean
-_QUICK_GAIN = 0.14  # a link's cosine is by this share higher in a full reading than in a quick one
+_QUICK_GAIN = 0.12  # a link's cosine is by this share higher in a full reading than in a quick one
 
 
 def scores_with_encoder(

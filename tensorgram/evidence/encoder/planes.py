@@ -24,7 +24,7 @@ PLANES = (
 )
 #: `known` is 0 for a word that the encoder cannot read, whose planes are then 0 too. `salience` is
 #: its distance from the sentence's mean, and `like_next` and `like_last` its cosines with its
-#: neighbours. `share` is below 1 if it shares subwords with them. `quick` is 1 after fewer layers.
+#: neighbours. `share` is below 1 if it shares subwords with them. `quick` is 1 after a forecast.
 FEATURES = (
     *("known", "log_subwords", "salience", "like_next", "like_last", "share", "quick"),
     *SHAPE_FEATURES,
@@ -38,6 +38,8 @@ class EncoderConstants(NamedTuple):
     temperature: float = 0.05  # of the softmax over cosines
     shrinkage: float = 1.0  # subwords added to a mean's count, or a lone word would lose its vector
     as_written: int = 1  # 0 puts a space before every word; see `subwords.py`
+    blended: int = 1  # 0 reads the last layer as it is; see `blending.py`
+    blend_from: float = 0.65
     #: Of the pair's score; see `pair_score.py`.
     usual_agreement: float = 0.2
     score_weight: float = 20.0

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -13,8 +14,10 @@ from torch import Tensor
 from tensorgram.corpus.corpus import Corpus
 from tensorgram.device import happened, to_device
 from tensorgram.errors import TensorgramError
+from tensorgram.evidence.encoder.blending import blended
 from tensorgram.evidence.encoder.encoder import Encoder, unusable
 from tensorgram.evidence.encoder.planes import Encoded, EncoderConstants, encoder_evidence
+from tensorgram.evidence.encoder.readings import Forecast, Mean, Reading, shipped_forecast
 from tensorgram.evidence.encoder.subwords import NOBODY, Sentence, Subwords
 from tensorgram.evidence.planes import Evidence, joined
 from tensorgram.evidence.word_shapes import SHAPE_FEATURES
@@ -40,10 +43,15 @@ class Reader:
             for side in corpus.as_written
         ]
 
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """What quick readings need, if the package has it for this encoder."""
+        return shipped_forecast(self.encoder.identity.checksum, self.encoder.identity.layer)
+
     def evidence(self, pairs: Sequence[int], quick: Sequence[bool] | None = None) -> Evidence:
         """Return these pairs' evidence on the encoder's device, differentiable in its weights.
 
-        A pair that is marked `quick` goes through fewer layers. Equal pairs are read once.
+        A pair that is marked `quick` is read by the `forecast`. Equal pairs are read once.
         """
         keys = [
             (is_quick, *(side.words(pair).tobytes() for side in self._sides))
@@ -72,7 +80,8 @@ class Reader:
 
     def _compared(self, pairs: Sequence[int], sentences: list[Sentence], quick: bool) -> Evidence:
         """Encode and compare `sentences`, which holds each pair's source, then its target."""
-        vectors = self.encoder.vectors([sentence.ids for sentence in sentences], quick)
+        readings = self._readings(quick)
+        vectors = self.encoder.vectors([sentence.ids for sentence in sentences], readings)
         if happened(broken := unusable(vectors)):
             sentences = self._without_broken(pairs, sentences, broken.cpu().numpy())
             vectors = vectors.masked_fill(broken[:, None, None], 0)
@@ -84,7 +93,17 @@ class Reader:
             for side, subwords in enumerate(self._sides)
         )
         lengths = to_device(np.stack([n, m], axis=1), vectors.device)
+        if len(readings) > 2:
+            source, target = blended(source, target, self.constants.blend_from)
         return encoder_evidence(lengths, (source, target), self.constants, quick)
+
+    def _readings(self, quick: bool) -> list[Reading]:
+        encoder = self.encoder
+        if quick:
+            assert self.forecast is not None
+            return [self.forecast, encoder.middle]
+        to_blend = [Mean.of_last_third(encoder.identity.layer)] if self.constants.blended else []
+        return [encoder.last, encoder.middle, *to_blend]
 
     def _without_broken(
         self, pairs: Sequence[int], sentences: list[Sentence], broken: NDArray[np.bool_]
@@ -129,7 +148,7 @@ class Reader:
         pairs: Sequence[int],
         sentences: list[Sentence],
         firsts: NDArray[np.int64],
-        vectors: Float[Tensor, "subwords 2 size"],
+        vectors: Float[Tensor, "subwords readings size"],
     ) -> tuple[Encoded, NDArray[np.int64]]:
         """Return one side of these pairs as padded tensors, and its lengths in tokens."""
         side, device = subwords.side, vectors.device
@@ -140,12 +159,13 @@ class Reader:
             owners[row, : len(sentence.owners)] = sentence.owners
             shapes[row, : stop - start] = subwords.shapes[side.tokens[start:stop]]
         rows = np.where(owners[..., 0] == NOBODY, 0, firsts[:, None] + np.arange(owners.shape[1]))
-        rows = (2 * rows[:, None] + np.arange(2)[:, None]).ravel()  # each layer by itself
+        layers = vectors.shape[1]
+        rows = (layers * rows[:, None] + np.arange(layers)[:, None]).ravel()  # each by itself
         padded = vectors.flatten(0, 1).index_select(0, to_device(rows, device))
         tokens = torch.arange(shapes.shape[1], device=device)[:, None]
         first, last = to_device(owners, device)[:, None].unbind(3)
         owned = (first <= tokens) & (tokens <= last)
-        padded = padded.view(len(pairs), 2, owners.shape[1], -1)
+        padded = padded.view(len(pairs), layers, owners.shape[1], -1)
         return Encoded(padded, owned, to_device(shapes, device)), np.asarray(stops - starts)
 
     def subwords_in(self, pair: int) -> int:

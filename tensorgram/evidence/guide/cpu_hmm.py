@@ -48,8 +48,8 @@ class Trellis(NamedTuple):
 
 
 def sentence_scratch(tokens: int) -> Sentences:
-    floats = simd.scratches([LANES, *[(tokens + 1) * LANES] * 2], np.float32)
-    return Sentences(*floats, np.empty(tokens * LANES, np.int32))
+    lengths, fertility, null = simd.scratches([LANES, *[(tokens + 1) * LANES] * 2], np.float32)
+    return Sentences(lengths, fertility, null, np.empty(tokens * LANES, np.int32))
 
 
 def trellis_scratch(n: int, m: int) -> Trellis:
