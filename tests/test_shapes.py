@@ -22,7 +22,7 @@ def was_checked(room):
 def test_a_wrong_shape_is_caught():
     assert unusable(torch.zeros(5, 2, 4)).shape == (5,)
     with pytest.raises(TypeCheckError):
-        unusable(torch.zeros(5, 3, 4))
+        unusable(torch.zeros(5, 2, 4, 1))
 
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
