@@ -195,7 +195,8 @@ def _aer(links: list[list[tuple[int, int]]], gold: list[MarkedLinks]) -> float:
     return 1 - right / (sum(map(len, links)) + sum(len(g.sure) for g in gold))
 
 
-PARTS = {part.__name__: part for part in (accuracy, raw, encoder, scale, passages)}
+#: Whole processes come first, since a child's peak counts from its parent's size.
+PARTS = {part.__name__: part for part in (scale, accuracy, raw, encoder, passages)}
 
 
 def main() -> None:
@@ -203,8 +204,10 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that docs/benchmarks.md lays out")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; none runs all")
     arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"{min(unknown)} is not one of {', '.join(PARTS)}")
     warnings.filterwarnings("ignore", "Skipped|There are")  # the gold files, beside the documents
-    for name in arguments.parts or PARTS:
+    for name in sorted(arguments.parts or PARTS, key=list(PARTS).index):
         PARTS[name](arguments.data)
 
 

@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 Advance = Callable[[int], object]
 #: Padded cells in a batch on the CPU: its weights and counts then stay within the cache.
 _CPU_BATCH_CELLS = 1 << 18
+_MOST_CELLS_TO_FILL_LANES = 1 << 20
 #: On a device, a batch larger than that may have so many padded cells for each real one.
 _MOST_PADDING = 1.5
 #: The host stages four bytes a cell under `em`, twice: as an array, and pinned.
@@ -82,7 +83,9 @@ class Batcher:
         )
 
     def _fits(self, cpu_cells: int, n: int, m: int, pairs: int, real_cells: int) -> bool:
-        least = LANES * (2 if self.chart.search.beam is None else 1)  # kernels take a pair a lane
+        # Kernels take a pair in each lane of a vector, and exact ones a vector in each thread.
+        filling = min(LANES, max(4, _MOST_CELLS_TO_FILL_LANES // (n * m)))
+        least = 2 * LANES if self.chart.search.beam is None else filling
         cells = pairs * n * m
         if self.batch_tokens is not None and pairs * (n + m) > self.batch_tokens:
             return False
