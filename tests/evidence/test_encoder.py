@@ -15,7 +15,6 @@ from tensorgram import TensorgramError
 from tensorgram.corpus.sentences import corpus_from_sentences
 from tensorgram.evidence.encoder import cpu_layers, int8
 from tensorgram.evidence.encoder.blending import blended
-from tensorgram.evidence.encoder.cpu_attention import attend
 from tensorgram.evidence.encoder.embeddings import stored_embeddings
 from tensorgram.evidence.encoder.encoder import windows
 from tensorgram.evidence.encoder.loading import load_encoder
@@ -214,18 +213,10 @@ def test_the_attention_kernel_matches_torch(heads, depth):
     lengths = [1, 17, 2, 16, 50, 15]
     projected = 3 * torch.randn(sum(lengths), 3 * heads * depth)
     found = torch.full((sum(lengths), heads * depth), torch.nan)
-    attend(projected.numpy(), np.cumsum([0, *lengths]), heads, found.numpy())
+    cpu_layers.attend(projected.numpy(), np.cumsum([0, *lengths]), heads, found.numpy())
     for rows, own in zip(projected.split(lengths), found.split(lengths), strict=True):
         expected = scaled_dot_product_attention(*rows.view(-1, 3, heads, depth).permute(1, 2, 0, 3))
         torch.testing.assert_close(own, expected.transpose(0, 1).flatten(1), atol=1e-4, rtol=0)
-
-
-def test_the_layer_norm_kernel_matches_torch():
-    torch.manual_seed(0)
-    (rows, added), (gain, bias) = 5 + torch.randn(2, 3, 64), torch.randn(2, 64)
-    expected = torch.layer_norm(rows + added, [64], gain, bias, 0.1)
-    cpu_layers.add_and_normalise(*(part.numpy() for part in (rows, added, gain, bias)), 0.1)
-    torch.testing.assert_close(rows, expected)
 
 
 def test_the_gelu_kernel_matches_torch():

@@ -2,6 +2,9 @@
 
 The subwords of all sentences lie end to end, without padding, and only attention knows where one
 sentence ends. No row's result depends on another sentence.
+
+Keep the order of every sum of floats: rounding to 8 bits magnifies a change in the last digit, and
+a stored model would then give other links.
 """
 
 from collections.abc import Sequence
@@ -14,9 +17,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from tensorgram.compiling import simd
-from tensorgram.compiling.jit import kernel
-from tensorgram.compiling.simd import LANES, fma, load, maximum, store
-from tensorgram.evidence.encoder.cpu_attention import attend
+from tensorgram.compiling.jit import inline, kernel
+from tensorgram.compiling.simd import LANES, Pointer, fma, load, maximum, offset, store
 from tensorgram.evidence.encoder.cpu_product import BLOCK
 from tensorgram.evidence.encoder.embeddings import StoredEmbeddings
 from tensorgram.evidence.encoder.int8 import Int8Linear, multiplier
@@ -88,46 +90,72 @@ class _Layer:
             _as_one(layer.intermediate.dense),
         )
         self._narrow = _as_one(layer.output.dense)
-        self._norms = [
-            (norm.weight.detach().numpy(), norm.bias.detach().numpy(), norm.eps)
-            for norm in (attention.output.LayerNorm, layer.output.LayerNorm)
-        ]
+        self._norms = attention.output.LayerNorm, layer.output.LayerNorm
 
     def output(self, states: Tensor, starts: NDArray[np.int64]) -> Tensor:
         attended = torch.empty_like(states)
         attend(self._projected(states).numpy(), starts, self._heads, attended.numpy())
-        mixed = self._mixed(attended)
-        add_and_normalise(mixed.numpy(), states.numpy(), *self._norms[0])
-        wide = self._wide(mixed)
+        states = self._norms[0](self._mixed(attended).add_(states))
+        wide = self._wide(states)
         gelu(wide.view(-1).numpy())
-        narrow = self._narrow(wide)
-        add_and_normalise(narrow.numpy(), mixed.numpy(), *self._norms[1])
-        return narrow
+        return self._norms[1](self._narrow(wide).add_(states))
 
 
 @kernel
-def add_and_normalise(
-    rows: NDArray[np.float32],
-    added: NDArray[np.float32],
-    gain: NDArray[np.float32],
-    bias: NDArray[np.float32],
-    epsilon: float,
+def attend(
+    projected: NDArray[np.float32], starts: NDArray[np.int64], heads: int, out: NDArray[np.float32]
 ) -> None:
-    """Replace `rows` by the layer norm of `rows + added`."""
-    size, gains, biases = rows.shape[1], simd.pointer(gain), simd.pointer(bias)
-    for row in range(len(rows)):
-        own, other = simd.pointer(rows[row]), simd.pointer(added[row])
-        total = squares = simd.splat(own, 0.0)
-        for place in range(0, size, LANES):
-            store(own, place, load(own, place) + load(other, place))
-            total = total + load(own, place)
-        mean = simd.lane_sum(total) / size
-        for place in range(0, size, LANES):
-            squares = fma(load(own, place) - mean, load(own, place) - mean, squares)
-        scale = 1 / np.sqrt(simd.lane_sum(squares) / size + epsilon)
-        for place in range(0, size, LANES):
-            standard = (load(own, place) - mean) * scale
-            store(own, place, fma(standard, load(gains, place), load(biases, place)))
+    """Scaled dot-product attention within each sentence. A row holds queries, keys and values."""
+    size = out.shape[1]
+    depth, room = size // heads, (np.diff(starts).max() // LANES + 1) * LANES
+    scratch = np.zeros((2 * depth + 1) * room, np.float32)
+    for sentence in range(len(starts) - 1):
+        first, count = starts[sentence], starts[sentence + 1] - starts[sentence]
+        for head in range(heads):
+            queries = offset(simd.pointer(projected), 3 * size * first + head * depth)
+            results = offset(simd.pointer(out), size * first + head * depth)
+            _attend_head(queries, count, size, depth, simd.pointer(scratch), results)
+    scratch[0] = 0  # alive until here
+
+
+@inline
+def _attend_head(
+    queries: Pointer, count: int, size: int, depth: int, scratch: Pointer, results: Pointer
+) -> None:
+    width = -(-count // LANES) * LANES
+    # [depth, width], [count, depth] and [width]
+    keys, values, weights = (
+        scratch,
+        offset(scratch, depth * width),
+        offset(scratch, 2 * depth * width),
+    )
+    for j in range(count):
+        for d in range(depth):
+            keys[d * width + j] = queries[(3 * j + 1) * size + d]
+        for d in range(0, depth, LANES):
+            store(values, j * depth + d, load(queries, (3 * j + 2) * size + d))
+    for i in range(count):
+        best = simd.splat(keys, -1e30)
+        for j in range(0, width, LANES):
+            logits = simd.weighted_rows(
+                offset(queries, 3 * size * i), 1, offset(keys, j), width, depth
+            )
+            logits = simd.where_below(simd.lane_numbers(keys), count - j, logits, -1e30)
+            store(weights, j, logits)
+            best = maximum(best, logits)
+        highest, total = simd.lane_max(best), simd.splat(keys, 0.0)
+        for j in range(0, width, LANES):
+            some = simd.exp(maximum((load(weights, j) - highest) * (1 / np.sqrt(depth)), -60.0))
+            some = simd.where_below(simd.lane_numbers(keys), count - j, some, 0.0)
+            store(weights, j, some)
+            total = total + some
+        share = 1 / simd.lane_sum(total)
+        for d in range(0, depth, LANES):
+            store(
+                results,
+                size * i + d,
+                simd.weighted_rows(weights, 1, offset(values, d), depth, count) * share,
+            )
 
 
 @kernel
