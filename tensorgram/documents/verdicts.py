@@ -34,7 +34,9 @@ def warnings_of(search: Search, path: Path, numbers: Sequence[Ints]) -> list[lis
     moved = moved[_support(moved, matches, borders) > _CONFIRMING]
     starts = np.searchsorted(moved[:, 0], borders[:, 0])
     is_doubtful = shares < _LEAST_PAIRED
-    is_middling = ~is_doubtful & (shares < _WELL_PAIRED) & ~_encoder_agrees(search, path)
+    is_middling = ~is_doubtful & (shares < _WELL_PAIRED)
+    if is_middling.any():
+        is_middling &= ~_encoder_agrees(search, path)
     if is_middling.any():
         is_doubtful |= is_middling & _lack_support(search, path)
     found: list[list[str]] = [[] for _ in source_shares]

@@ -1,6 +1,7 @@
 """Each shard's word pairs, found when the shard is reached."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,12 @@ from tensorgram.evidence.guide.counts import Index
 _KEPT_CELLS = 1 << 26
 
 
+class Turn(NamedTuple):
+    shard: Shard
+    read: Shard  # the pairs of it that a pass reads
+    entries: Index  # of those
+
+
 class Indexes:
     def __init__(
         self, work: Workspace, letters: list[spelling.Letters], constants: GuideConstants
@@ -35,11 +42,11 @@ class Indexes:
             return self._on_device(*(store[shard] for store in self._stores))
         return self._on_device(*self._made(shard))
 
-    def in_turn(self, chosen: NDArray[np.bool_] | None) -> Iterator[tuple[Shard, Index]]:
-        """Yield each shard with the index of its chosen pairs, and make the next meanwhile."""
-        shards = self._work.batcher.shards()
-        for shard, arrays in ahead_of_time((s, self._whole(s.only(chosen))) for s in shards):
-            yield shard, self._on_device(*arrays)
+    def in_turn(self, chosen: NDArray[np.bool_] | None) -> Iterator[Turn]:
+        """Yield each shard with its `chosen` pairs, and make the next one's index meanwhile."""
+        shards = ((shard, shard.only(chosen)) for shard in self._work.batcher.shards())
+        for shard, read, arrays in ahead_of_time((s, r, self._whole(r)) for s, r in shards):
+            yield Turn(shard, read, self._on_device(*arrays))
 
     def _whole(self, shard: Shard) -> list[np.ndarray]:
         if shard.number < self._kept:

@@ -14,14 +14,14 @@ from torch import Tensor
 
 from tensorgram.corpus.batches import Batch, Shard
 from tensorgram.estimators.batcher import Advance
-from tensorgram.estimators.guided.indexes import Indexes
+from tensorgram.estimators.guided.indexes import Indexes, Turn
 from tensorgram.estimators.guided.lexicon import Frequencies, Lexicon
 from tensorgram.estimators.guided.linker import Linker
 from tensorgram.estimators.guided.recipe import Recipe
 from tensorgram.estimators.guided.shares import Shares
 from tensorgram.estimators.interface import GRAMMAR
 from tensorgram.estimators.workspace import Workspace
-from tensorgram.evidence.guide.counts import Counts, Index
+from tensorgram.evidence.guide.counts import Counts
 from tensorgram.evidence.guide.interface import Guidance, Guide
 
 #: Model 1 and the lenient HMM keep a link that only one direction is sure of. The first is too flat
@@ -48,14 +48,16 @@ class Passes:
         self.shares: Shares | None = None
         self.done = 0
 
-    def guide(self, shard: Shard, name: str = HMM, chosen: Index | None = None) -> Guide:
-        """For all of the shard's pairs, or with the index of the `chosen` ones, for those."""
-        own = None if self.shares is None else self.shares[shard]
-        if chosen and own is not None and self._chosen is not None:
-            own = own[self._chosen_cells(shard)]
-        return self._lexicon.guide(
-            chosen or self._indexes[shard], own, name != MODEL_ONE, name in (MODEL_ONE, LENIENT)
-        )
+    def guide(self, shard: Shard, name: str = HMM) -> Guide:
+        """Return the guide for all of the shard's pairs."""
+        return self._guide(Turn(shard, shard, self._indexes[shard]), name)
+
+    def _guide(self, turn: Turn, name: str) -> Guide:
+        own = None if self.shares is None else self.shares[turn.shard]
+        if own is not None and turn.read is not turn.shard:
+            own = own[self._chosen_cells(turn.shard)]
+        has_jumps, is_lenient = name != MODEL_ONE, name in (MODEL_ONE, LENIENT)
+        return self._lexicon.guide(turn.entries, own, has_jumps, is_lenient)
 
     def _chosen_cells(self, shard: Shard) -> Bool[Tensor, "cells"]:
         assert self._chosen is not None
@@ -80,7 +82,7 @@ class Passes:
 
     def recount(self, shares_of: Callable[[Shard], Tensor]) -> None:
         count = self._lexicon.entries.count
-        counts = self._summed(lambda shard, index: count(index, shard, shares_of(shard)))
+        counts = self._summed(lambda turn: count(turn.entries, turn.shard, shares_of(turn.shard)))
         self._lexicon.use(counts, self._frequencies)
 
     def run(self, name: str, advance: Advance, sampled: Frequencies | None = None) -> float:
@@ -95,14 +97,14 @@ class Passes:
         shares, of_sample = Shares(work, self.done + 1), lexicon.counts
         of_prior, jump_pairs = lexicon.frequencies_with(), []
 
-        def expect(shard: Shard, index: Index) -> Counts:
+        def expect(turn: Turn) -> Counts:
+            shard, read, index = turn
             found = [jumps.new_empty(0, dtype=torch.uint8)]
             counts_jumps = name != MODEL_ONE and (
                 name != LENIENT or shard.number < _JUMP_SHARDS or shard.number % _JUMP_STRIDE == 0
             )
             jump_pairs.append(shard.stop - shard.first if counts_jumps else 0)
-            step = partial(self._step, name, self.guide(shard, name, index), counts_jumps)
-            read = shard.only(self._chosen)
+            step = partial(self._step, name, self._guide(turn, name), counts_jumps)
             for _, guidance in work.batcher.each_batch(step, read, advance):
                 found.append(guidance.shares)
                 log_likelihood.add_(guidance.log_likelihoods.sum())
@@ -134,13 +136,14 @@ class Passes:
 
     def _summed(
         self,
-        count: Callable[[Shard, Index], Counts],
+        count: Callable[[Turn], Counts],
         on_the_way: Callable[[Counts, range], None] | None = None,
     ) -> Counts:
         """Summing ever more seldom keeps its cost in proportion to the text."""
         total, own, done, learned, work = self._lexicon.prior, [], 0, 0, self._work
-        for shard, index in self._indexes.in_turn(self._chosen):
-            own.append(count(shard, index))
+        for turn in self._indexes.in_turn(self._chosen):
+            shard = turn.shard
+            own.append(count(turn))
             is_last = shard.stop == len(work.corpus)
             if is_last or shard.stop >= _GROWTH * done or len(own) == _MOST_WAITING:
                 total = self._lexicon.total(total, own, work.ranks)

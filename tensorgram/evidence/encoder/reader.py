@@ -80,8 +80,8 @@ class Reader:
 
     def _compared(self, pairs: Sequence[int], sentences: list[Sentence], quick: bool) -> Evidence:
         """Encode and compare `sentences`, which holds each pair's source, then its target."""
-        readings = self._readings(quick)
-        vectors = self.encoder.vectors([sentence.ids for sentence in sentences], readings)
+        ids = [sentence.ids for sentence in sentences]
+        vectors = self.encoder.vectors(ids, self._readings(quick))
         if happened(broken := unusable(vectors)):
             sentences = self._without_broken(pairs, sentences, broken.cpu().numpy())
             vectors = vectors.masked_fill(broken[:, None, None], 0)
@@ -93,7 +93,7 @@ class Reader:
             for side, subwords in enumerate(self._sides)
         )
         lengths = to_device(np.stack([n, m], axis=1), vectors.device)
-        if len(readings) > 2:
+        if self.constants.blended and not quick:
             source, target = blended(source, target, self.constants.blend_from)
         return encoder_evidence(lengths, (source, target), self.constants, quick)
 
