@@ -61,8 +61,6 @@ READINGS = (("minilm", False, 1), ("minilm", True, 2), ("mbert", False, 10), ("l
 _WITHOUT_VECTORS, _WITHOUT_FRENCH_VECTORS, _SENTENCE_WITHOUT_VECTORS = 0.1, 0.6, 0.15
 #: What the vectors teach is partly the habit of one set of gold, so it is toned down after the fit.
 _TRUST_IN_VECTORS = 0.6
-#: On the dev gold, this gave a better network than blending each pair as a run does.
-_BLENDED_WHOLLY = EncoderConstants(blend_from=-1.0)
 _UNTRAINED = 0.3  # of the views, with a guide that has seen no text
 _UNREADABLE = (0.0,) * 17 + (0.1, 0.4, 1.0)  # of a sentence's words, as in an unknown script
 
@@ -127,9 +125,8 @@ def encoded(text: TuningSet, name: str, quick: bool, lines: range) -> dict[int, 
     corpus, known = corpus_from_sentences(text.source, text.target), READINGS[0][0]
     pairs = [pair for pair, line in enumerate(corpus.lines.tolist()) if line in lines]
     found = {}
-    for pair, evidence in encoder_evidence(
-        Reader(_encoder(name), corpus, _BLENDED_WHOLLY), pairs, quick
-    ):
+    reader = Reader(_encoder(name), corpus, EncoderConstants())
+    for pair, evidence in encoder_evidence(reader, pairs, quick):
         if name != known:
             source, target = (
                 _without_vectors(side, 2 * _encoder(known).size)

@@ -1,6 +1,7 @@
 """Each recipe runs from its data to weights that load, here on a few demo pairs."""
 
 import json
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import torch
 from benchmarks.corpora import TuningSet
 from recipes import (
     filter_corpora,
+    fit_all,
     fit_checks,
     fit_context,
     fit_filter,
@@ -168,3 +170,28 @@ def test_the_filters_recipe_writes_a_network_like_the_shipped_one(tmp_path, monk
     fitted, shipped = FilterNetwork.load(tmp_path / "filter.json"), shipped_network()
     assert (fitted.pair_cues, fitted.side_cues) == (shipped.pair_cues, shipped.side_cues)
     assert all(weight.isfinite().all() for weight in fitted.parameters())
+
+
+def test_the_run_of_all_recipes_leaves_none_out():
+    found = {path.stem for path in (fit_all.ROOT / "recipes").glob("fit_*.py")}
+    assert sorted(fit_all.RECIPES) == sorted(found - {"fit_all"})
+
+
+def test_the_run_of_all_recipes_tells_which_weights_changed(tmp_path):
+    weights = "tensorgram/linking/weights/guide.json"
+    files = {
+        weights: "1",
+        f"{fit_filter.CACHE}/stale": "",
+        "recipes/__init__.py": "",
+        "recipes/same.py": f"open({weights!r}, 'w').write('1')",
+        "recipes/other.py": f"open({weights!r}, 'w').write('2')",
+        "recipes/broken.py": "raise SystemExit(3)",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    changes = fit_all.changes(["same", "other", "other", "broken"], tmp_path, tmp_path)
+    assert [next(changes) for _ in range(3)] == [[], [weights], []]
+    assert not (tmp_path / fit_filter.CACHE).exists()
+    with pytest.raises(subprocess.CalledProcessError):
+        next(changes)

@@ -59,8 +59,8 @@ class Priors:
                 progress.warn(f"Of the prior: {warning}")
             if _has_its_own_scorer(model):
                 progress.note(
-                    "The prior gives its counts, and not its link scorer. To learn from gold "
-                    "again, add `labelled`."
+                    "The prior gives its counts, and not its link scorer. If that learned from "
+                    "your gold, add `labelled` again."
                 )
         found = list(map(priors.of_model, self.models))
         if self.glossaries:
@@ -85,6 +85,7 @@ def listed_priors(prior: Any) -> list[Any]:
 
 
 def _has_its_own_scorer(model: Model) -> bool:
+    """Whether a scorer was refitted to gold, or is that of another release."""
     scorers = {"scorer": "guide", "pieces_scorer": "pieces", "encoder_scorer": "encoder"}
     for prefix, evidence in scorers.items():
         weights = under(prefix, model.tables)
