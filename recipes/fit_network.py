@@ -36,7 +36,7 @@ from tensorgram.progress import SILENT
 from tensorgram.settings import ENCODERS, Settings
 from tensorgram.training.devices import workspace
 
-CONSTANTS = LinkingConstants(even=0.48, beside=0.5, apart=0.52, anywhere=0.57, threshold=0.5)
+CONSTANTS = LinkingConstants(even=0.53, beside=0.55, apart=0.57, anywhere=0.62, threshold=0.55)
 PLAN = Plan(epochs=20, rate=6e-3, possible=(0.8, 0.7))
 QUICK = replace(PLAN, epochs=3)
 PAIRS = {"cs": 2500, "sv": 200, "ja": 653, "fr": 522, "grc": 600}
@@ -60,7 +60,8 @@ READINGS = (("minilm", False, 1), ("minilm", True, 2), ("mbert", False, 10), ("l
 #: French gold links whole phrases, so its words must not be told by their vectors too often.
 _WITHOUT_VECTORS, _WITHOUT_FRENCH_VECTORS, _SENTENCE_WITHOUT_VECTORS = 0.1, 0.6, 0.15
 #: What the vectors teach is partly the habit of one set of gold, so it is toned down after the fit.
-_TRUST_IN_VECTORS = 0.6
+#: This and the threshold gave the best dev AER in the mean of three fits.
+_TRUST_IN_VECTORS = 0.8
 _UNTRAINED = 0.3  # of the views, with a guide that has seen no text
 _UNREADABLE = (0.0,) * 17 + (0.1, 0.4, 1.0)  # of a sentence's words, as in an unknown script
 
