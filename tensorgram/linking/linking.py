@@ -83,6 +83,12 @@ def read_linking(header: dict[str, Any], arrays: Arrays) -> Linking:
 
 
 @cache
+def shipped_checksums() -> list[str]:
+    """Return the names of the shipped scorers' files, which end in their checksums."""
+    return [read_header(path)["tensors"] for path in sorted(WEIGHTS.glob("*.json"))]
+
+
+@cache
 def shipped_linking(evidence: str) -> Linking:
     """For the `guide` alone, with words' `pieces`, or with an `encoder`. See weights/NOTICE."""
     path = WEIGHTS / f"{evidence}.json"

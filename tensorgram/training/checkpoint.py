@@ -18,12 +18,13 @@ from tensorgram.estimators.interface import Estimator
 from tensorgram.estimators.machine import Ranks
 from tensorgram.estimators.prior import Prior
 from tensorgram.ledger import matching
+from tensorgram.linking.linking import shipped_checksums
 from tensorgram.progress import Progress
 from tensorgram.settings import Settings
 from tensorgram.storage import Damaged, read_arrays, read_header, stored_files, write_stored
 
-#: Formats 1 and 2 have the same layout, for whole passes over a corpus of any size. Format 1 was
-#: written for a link scorer that is no longer shipped.
+#: Formats 1 and 2 have the same layout, for whole passes over a corpus of any size. No format
+#: holds a link scorer: a header may name the shipped `scorers`, only so that a change can be told.
 FORMAT_VERSION = 3
 _NO_PRIOR = "none"
 _HEX = "[0-9a-f]" * 8
@@ -76,6 +77,7 @@ class Checkpoint:
 
     def save(self, estimator: Estimator, history: History) -> None:
         header = {"format_version": self._version, "identity": self._identity, "passes": history}
+        header["scorers"] = shipped_checksums()
         write_stored(self._slots[len(history) % 2], header, estimator.state(), durable=False)
         self._all(True)  # the next pass overwrites files of the older slot
 
@@ -90,9 +92,9 @@ class Checkpoint:
                 if self._all(state is not None and estimator.can_restore(state)) and state:
                     estimator.restore(state)
                     progress.note(f"Resuming after pass {done} of {len(estimator.schedule())}.")
-                    if headers[done].get("format_version") == 1 and self._is_guided:
+                    if self._is_guided and headers[done].get("scorers") != shipped_checksums():
                         progress.note(
-                            "An earlier release began this run. Its passes are kept, and today's "
+                            "Another release began this run. Its passes are kept, and today's "
                             "link scorer finishes it, so some links will differ."
                         )
                     return list(headers[done]["passes"])

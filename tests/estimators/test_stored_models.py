@@ -73,9 +73,18 @@ class Notes(Progress, list):
     note = list.append
 
 
-@pytest.mark.parametrize("name", ["format-2/checkpoint-large", "format-3/checkpoint-large"])
-def test_a_large_corpus_goes_on_with_the_passes_of_its_format(tmp_path, name):
-    folder, notes = shutil.copytree(STORED / name, tmp_path / "checkpoint"), Notes()
+def use_the_scorer_of(version, monkeypatch):
+    """A checkpoint holds no scorer, so give the run the one that its release shipped."""
+    model = load_model(stored_model(version, "sbltg-guided"))
+    recipe = read_recipe(model.constants, model.tables)
+    monkeypatch.setattr(training, "shipped_recipe", lambda: recipe)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_large_corpus_goes_on_with_the_passes_of_its_format(monkeypatch, tmp_path, version):
+    use_the_scorer_of(version, monkeypatch)
+    stored = STORED / f"format-{version}" / "checkpoint-large"
+    folder, notes = shutil.copytree(stored, tmp_path / "checkpoint"), Notes()
     with as_if_large(1500):
         trained = train(demo_corpus(60), Settings(device="cpu"), checkpoint=folder, progress=notes)
         check_close(outcome(trained), json.loads((folder / "recorded").read_text()))
@@ -86,14 +95,11 @@ def test_a_large_corpus_goes_on_with_the_passes_of_its_format(tmp_path, name):
 def test_a_stored_checkpoint_goes_on_to_its_recorded_results(
     monkeypatch, tmp_path, version, estimator
 ):
-    # A checkpoint holds no scorer, so give the run the one that its release shipped.
-    model, notes = load_model(stored_model(version, "sbltg-guided")), Notes()
+    use_the_scorer_of(version, monkeypatch)
     stored = STORED / f"format-{version}" / f"checkpoint-{estimator}"
-    folder = shutil.copytree(stored, tmp_path / "checkpoint")
-    recipe = read_recipe(model.constants, model.tables)
-    monkeypatch.setattr(training, "shipped_recipe", lambda: recipe)
+    folder, notes = shutil.copytree(stored, tmp_path / "checkpoint"), Notes()
     settings = Settings(estimator=estimator, device="cpu")
     trained = train(demo_corpus(12), settings, checkpoint=folder, progress=notes)
     check_close(outcome(trained), json.loads((folder / "recorded").read_text()))
     assert notes[0].startswith("Resuming after pass")
-    assert ("earlier release" in notes[-1]) == (version == 1 and estimator == "guided")
+    assert ("Another release" in notes[-1]) == (estimator == "guided")

@@ -32,8 +32,8 @@ def view(cli):
 
 @pytest.fixture
 def train(cli, files):
-    def run(*settings):
-        data = [f"data.{argument}" for argument in files(**RAW)]
+    def run(*settings, text=RAW):
+        data = [f"data.{argument}" for argument in files(**text)]
         cli("train", *data, *settings, "hydra.run.dir=run")
         Path("source").unlink()
 
@@ -73,7 +73,8 @@ def test_gold_and_a_second_set_in_other_formats(files, view):
 
 
 def test_a_run_without_tokens_is_read_from_its_moses_copy(train, view):
-    train()
+    # The dictionary shows how a side spells its ampersands, so one of them must be linked.
+    train(text={"source": [*RAW["source"], "&"], "target": [*RAW["target"], "&amp;"]})
     assert not Path("run/tokens.src").exists()
     pairs, links = view("run=run", "compare=run"), Path("run/alignments.txt").read_text()
     assert pairs[1]["texts"] == ["L'Été <b>, é & [x]|", RAW["target"][0]]
@@ -81,7 +82,8 @@ def test_a_run_without_tokens_is_read_from_its_moses_copy(train, view):
     assert pairs[4]["texts"] == ["Il dort.", "He sleeps."]
     assert pairs[4]["links"] == pairs[4]["second"] == links.splitlines()[3]
     scores = [float(score) for score in Path("run/pair-scores.txt").read_text().split()]
-    assert list(view("run=run", "lines=worst")) == sorted([1, 3, 4], key=lambda k: scores[k - 1])
+    by_score = sorted([1, 3, 4, 5], key=lambda k: scores[k - 1])
+    assert list(view("run=run", "lines=worst")) == by_score
 
     # Earlier releases recorded less.
     for name in ("pair-flags.txt", ".hydra/config.yaml", "metrics.json"):

@@ -143,7 +143,7 @@ class Estimator:
         return Shares(self._work, passes_done).adopt() == checksum
 
     def restore(self, state: Arrays) -> None:
-        """A run that an earlier release began ends as it would have."""
+        """A run that an earlier release began keeps that release's passes and search."""
         if self._is_thinned and "thinned" not in state:
             self._learn_from(None)
         passes, lexicon = self._passes, self._lexicon

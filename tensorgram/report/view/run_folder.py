@@ -101,7 +101,7 @@ def _from_moses(run: Path, name: str) -> Iterator[str]:
 def _unescaping(dictionary: Path, column: int) -> Callable[[str], str]:
     """Text that came escaped was copied as it was, and its corrections must be spelled alike.
 
-    The dictionary is never escaped, so it shows which spelling the text had.
+    The dictionary is never escaped, so its linked words show which spelling the text had.
     """
     seen: Counter[str] = Counter()
     if dictionary.is_file():
